@@ -1,0 +1,36 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+TESTS ?= tests
+
+.PHONY: run test pytest check clean
+
+run: $(VENV)/.installed
+	$(BIN)/twistd -n mtnd
+
+test: $(VENV)/.installed-dev
+	PYTHONPATH="$(CURDIR)" $(BIN)/python -m twisted.trial $(TESTS)
+
+pytest: $(VENV)/.installed-dev
+	$(BIN)/python -m pytest -q
+
+check: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --strict mtnd
+	cd twisted/plugins && MYPYPATH=../.. "$(abspath $(BIN))/mypy" --strict \
+		--config-file ../../setup.cfg --cache-dir ../../.mypy_cache mtnd_plugin.py
+
+clean:
+	rm -rf $(VENV) build dist *.egg-info _trial_temp*
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: setup.cfg | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.installed-dev: setup.cfg | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[test,check]'
+	touch $@ $(VENV)/.installed
