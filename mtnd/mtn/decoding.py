@@ -1,0 +1,215 @@
+"""Packets to messages. Reading is lenient, and each liberty taken is a warning."""
+
+import re
+from typing import NamedTuple
+
+from mtnd.mpds.determinant import parse_determinant
+from mtnd.mtn import layout
+from mtnd.mtn.codes import CodeTables, standard_codes
+from mtnd.mtn.errors import MalformedPacket, UnknownPacket
+from mtnd.mtn.layout import Column, Kind, Values
+from mtnd.mtn.messages import (
+    MESSAGE_TYPES,
+    SERVICE_STATUSES,
+    UNIT_STATUSES,
+    IncidentDetails,
+    Message,
+    ProtocolError,
+    ServiceStatus,
+    UnitStatus,
+    Update,
+)
+from mtnd.mtn.packets import (
+    BETWEEN_PACKETS,
+    CARRIAGE_CONTROL,
+    EOT,
+    FS,
+    HEADER,
+    MAX_FRAME,
+    MAX_MESSAGE,
+    RS,
+    packet_text,
+)
+
+TOO_LONG = f"the message is longer than {MAX_MESSAGE} characters"
+
+_Records = list[list[str]]
+_CROSS_STREETS, _ADDITIONAL, _TEXT, _PARTY, _DETERMINANT = range(3, 8)
+_APARTMENT_LIMIT = 6
+
+_CONTROL = re.compile(r"[\x00-\x1f\x7f]")
+_CONTROL_BUT_CARRIAGE = re.compile(r"[\x00-\x08\x0e-\x1f\x7f]")
+_TRANSPORT = re.compile(r"TR(?:(.)(?:([0-9 ])(.*))?)?", re.IGNORECASE | re.DOTALL)
+_INCIDENT_ID = re.compile(r"[A-Za-z0-9]{3}[0-9]{10}")
+_COUNT = re.compile(r"[0-9]{1,6}")
+
+_ESSENTIALS = {
+    cls: [column.name for column in layout.columns(cls) if column.slot.essential]
+    for cls in MESSAGE_TYPES.values()
+}
+
+
+class Decoded(NamedTuple):
+    message: Message
+    warnings: tuple[str, ...]
+
+
+def decode(packet: bytes, codes: CodeTables | None = None) -> Decoded:
+    """Read one packet, with or without its EOT. Raises only PacketError."""
+    frame = packet.lstrip(BETWEEN_PACKETS).removesuffix(EOT)
+    if len(frame) > MAX_FRAME:
+        raise MalformedPacket(TOO_LONG)
+    text = packet_text(frame)
+    warnings = [] if frame.isascii() else ["the packet is not seven-bit ASCII"]
+    cls = _message_class(text, warnings)
+    if cls is ProtocolError:
+        complaint, _, original = text[4:].partition(RS)
+        message = ProtocolError(text=complaint.strip() or None, original=original or None)
+        return Decoded(message, tuple(warnings))
+
+    records = [record.split(FS) for record in text[4:].split(RS)]
+    if issubclass(cls, IncidentDetails):
+        _straighten_details(cls, records, warnings)
+    elif cls is UnitStatus and len(records) > 2:
+        _unpack_status(records[2], warnings)
+    values = _read_records(cls, records, codes or standard_codes(), warnings)
+    _check_essentials(cls, values, warnings)
+    return Decoded(layout.put_together(cls, values), tuple(warnings))
+
+
+def ambiguous_update_field(update: Update) -> str | None:
+    """The path of a Type 03's only value, if revision 1.5's misprinted examples would put
+    free text or a place name there."""
+    if not update.apartment and not update.cross_streets:
+        return None
+    filled = [
+        f"{group}.{name}".lstrip(".")
+        for group, fields in layout.take_apart(update).items()
+        for name in fields
+        if name not in ("incident_id", "requestor_incident_id")
+    ]
+    return filled[0] if filled in (["apartment"], ["cross_streets[0].name"]) else None
+
+
+def _message_class(text: str, warnings: list[str]) -> type[Message]:
+    if not text.startswith(HEADER):
+        if text[:1].upper() != HEADER[0]:
+            raise UnknownPacket(f"unknown packet type {text[:1]!r}")
+        if text[1:2].upper() != HEADER[1]:
+            raise UnknownPacket(f"unknown message class {text[1:2]!r}")
+        warnings.append("the packet type or message class is in lower case")
+    try:
+        return MESSAGE_TYPES[text[2:4]]
+    except KeyError:
+        raise UnknownPacket(f"unknown message type {text[2:4]!r}") from None
+
+
+def _straighten_details(cls: type[Message], records: _Records, warnings: list[str]) -> None:
+    """Move records that follow the specification's examples to where its layout has them."""
+    if len(records) > _PARTY and parse_determinant(records[_PARTY][0]):
+        if len(records[_TEXT]) > 1:
+            records.insert(_TEXT, [""])
+            warnings.append("no free text record: read the reporting party one record early")
+        elif len(records) <= _DETERMINANT or not records[_DETERMINANT][0].strip():
+            records.insert(_PARTY, [""])
+            warnings.append("no reporting party record: read the determinant one record early")
+    if cls is not Update:
+        return
+    filled = [
+        (record, index)
+        for record, fields in enumerate(records[1:], 1)
+        for index, value in enumerate(fields)
+        if value.strip()
+    ]
+    if filled == [(_ADDITIONAL, 0)]:
+        if len(records[_ADDITIONAL][0].strip()) > _APARTMENT_LIMIT:
+            records.insert(_ADDITIONAL, [""])
+            warnings.append("too long for an apartment number: read as free text one record early")
+        else:
+            warnings.append("apartment: the update's only content, so it may be meant as free text")
+    elif filled == [(_CROSS_STREETS, 1)]:
+        warnings.append(
+            "cross_streets[0].name: the update's only content, so it may be meant as a place name"
+        )
+
+
+def _unpack_status(fields: list[str], warnings: list[str]) -> None:
+    """Give the parts of `TR22070988` a field each."""
+    transport = _TRANSPORT.fullmatch(fields[0].strip())
+    if transport is None:
+        if len(fields) > 1:
+            _ignore(fields[1:], warnings)
+            del fields[1:]
+        return
+    parts = [part.strip() for part in transport.groups("")]
+    if not all(parts):
+        warnings.append("status: TR lacks its response code, passenger count or destination")
+    fields[:1] = ["TR", *parts]
+
+
+def _read_records(
+    cls: type[Message], records: _Records, codes: CodeTables, warnings: list[str]
+) -> Values:
+    values: Values = {"": {}}
+    expected = layout.records(cls)
+    for columns, fields in zip(expected, records, strict=False):
+        for column, raw in zip(columns, fields, strict=False):
+            if raw and (value := _read_field(column, raw, codes, warnings)) is not None:
+                values.setdefault(column.group, {})[column.name] = value
+        if len(fields) > len(columns):
+            _ignore(fields[len(columns) :], warnings)
+    for fields in records[len(expected) :]:
+        _ignore(fields, warnings)
+    return values
+
+
+def _read_field(
+    column: Column, value: str, codes: CodeTables, warnings: list[str]
+) -> str | int | None:
+    slot = column.slot
+    if not value.isprintable() or value[0] == " " or value[-1] == " ":
+        value = _tidy(column, value, warnings)
+        if not value:
+            return None
+    if slot.kind is Kind.COUNT:
+        if _COUNT.fullmatch(value):
+            return int(value)
+        warnings.append(f"{column.path}: {value!r} is not a count")
+        return None
+    if slot.limit and len(value) > slot.limit:
+        warnings.append(f"{column.path}: longer than {slot.limit} characters")
+    elif slot.table and codes.describe(slot.table, value) is None:
+        warnings.append(f"{column.path}: unknown code {value!r}")
+    return value
+
+
+def _tidy(column: Column, raw: str, warnings: list[str]) -> str:
+    allowed = raw.lstrip(CARRIAGE_CONTROL)
+    if column.slot.kind is Kind.TEXT:
+        value = _CONTROL_BUT_CARRIAGE.sub(" ", allowed).lstrip().rstrip(" ")
+    else:
+        value = _CONTROL.sub(" ", allowed).strip()
+    if value != allowed:
+        warnings.append(f"{column.path}: removed padding or control characters")
+    return value
+
+
+def _ignore(fields: list[str], warnings: list[str]) -> None:
+    if extra := [field.strip() for field in fields if field.strip()]:
+        warnings.append(f"ignored additional content: {' | '.join(extra)!r}")
+
+
+def _check_essentials(cls: type[Message], values: Values, warnings: list[str]) -> None:
+    own = values[""]
+    for name in _ESSENTIALS[cls]:
+        if name not in own:
+            raise MalformedPacket(f"Type {cls.type} has no {name.replace('_', ' ')}")
+    if "incident_id" in own and not _INCIDENT_ID.fullmatch(own["incident_id"]):
+        warnings.append("incident_id: not an agency code and ten digits")
+    if "status" in own:
+        status = own["status"].upper()
+        if status not in (SERVICE_STATUSES if cls is ServiceStatus else UNIT_STATUSES):
+            raise MalformedPacket(f"Type {cls.type} has the unreadable status {status[:20]!r}")
+        if status != own["status"]:
+            warnings.append("status: in lower case")
+            own["status"] = status
