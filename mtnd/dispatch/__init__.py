@@ -1,0 +1,1 @@
+"""Incidents, units and alerts as a fold over traffic. No I/O."""
