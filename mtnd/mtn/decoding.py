@@ -1,20 +1,24 @@
 """Packets to messages. Reading is lenient, and each liberty taken is a warning."""
 
 import re
+import string
 from typing import NamedTuple
 
 from mtnd.mpds.determinant import parse_determinant
 from mtnd.mtn import layout
+from mtnd.mtn.ascii import CONTROL, CONTROL_BUT_CARRIAGE
 from mtnd.mtn.codes import CodeTables, standard_codes
 from mtnd.mtn.errors import MalformedPacket, UnknownPacket
 from mtnd.mtn.layout import Column, Kind, Values
 from mtnd.mtn.messages import (
+    DESTINATION_LENGTH,
     MESSAGE_TYPES,
     SERVICE_STATUSES,
     UNIT_STATUSES,
     IncidentDetails,
     Message,
     ProtocolError,
+    RequestFields,
     ServiceStatus,
     UnitStatus,
     Update,
@@ -30,16 +34,17 @@ from mtnd.mtn.packets import (
     RS,
     packet_text,
 )
+from mtnd.mtn.places import has_location
 
 TOO_LONG = f"the message is longer than {MAX_MESSAGE} characters"
 
 _Records = list[list[str]]
 _CROSS_STREETS, _ADDITIONAL, _TEXT, _PARTY, _DETERMINANT = range(3, 8)
 _APARTMENT_LIMIT = 6
+_BYTE_ORDER_MARK = "\ufeff"
 
-_CONTROL = re.compile(r"[\x00-\x1f\x7f]")
-_CONTROL_BUT_CARRIAGE = re.compile(r"[\x00-\x08\x0e-\x1f\x7f]")
-_TRANSPORT = re.compile(r"TR(?:(.)(?:([0-9 ])(.*))?)?", re.IGNORECASE | re.DOTALL)
+# Any character can stand for the passenger count, if a whole destination code follows it.
+_TRANSPORT = re.compile(r"TR(?:(.)(?:([0-9 ]|.(?=[0-9]{6}$))(.*))?)?", re.IGNORECASE | re.DOTALL)
 _INCIDENT_ID = re.compile(r"[A-Za-z0-9]{3}[0-9]{10}")
 _COUNT = re.compile(r"[0-9]{1,6}")
 
@@ -56,24 +61,29 @@ class Decoded(NamedTuple):
 
 def decode(packet: bytes, codes: CodeTables | None = None) -> Decoded:
     """Read one packet, with or without its EOT. Raises only PacketError."""
-    frame = packet.lstrip(BETWEEN_PACKETS).removesuffix(EOT)
+    frame, _, rest = packet.lstrip(BETWEEN_PACKETS).partition(EOT)
+    if rest.strip(BETWEEN_PACKETS + EOT):
+        raise MalformedPacket("more than one packet: cut the stream with packet_framer()")
     if len(frame) > MAX_FRAME:
         raise MalformedPacket(TOO_LONG)
-    text = packet_text(frame)
+    text = packet_text(frame).removeprefix(_BYTE_ORDER_MARK)
     warnings = [] if frame.isascii() else ["the packet is not seven-bit ASCII"]
     cls = _message_class(text, warnings)
+    body, original = text[4:], ""
     if cls is ProtocolError:
-        complaint, _, original = text[4:].partition(RS)
-        message = ProtocolError(text=complaint.strip() or None, original=original or None)
-        return Decoded(message, tuple(warnings))
+        body, _, original = body.partition(RS)
 
-    records = [record.split(FS) for record in text[4:].split(RS)]
+    records = [record.split(FS) for record in body.split(RS)]
     if issubclass(cls, IncidentDetails):
         _straighten_details(cls, records, warnings)
     elif cls is UnitStatus and len(records) > 2:
         _unpack_status(records[2], warnings)
     values = _read_records(cls, records, codes or standard_codes(), warnings)
+    if original:
+        values[""]["original"] = original
     _check_essentials(cls, values, warnings)
+    if issubclass(cls, RequestFields) and cls is not Update:
+        _check_request(cls, values, warnings)
     return Decoded(layout.put_together(cls, values), tuple(warnings))
 
 
@@ -107,7 +117,8 @@ def _message_class(text: str, warnings: list[str]) -> type[Message]:
 def _straighten_details(cls: type[Message], records: _Records, warnings: list[str]) -> None:
     """Move records that follow the specification's examples to where its layout has them."""
     if len(records) > _PARTY and parse_determinant(records[_PARTY][0]):
-        if len(records[_TEXT]) > 1:
+        # A redundant FS after free text does not make it a reporting party.
+        if any(field.strip() for field in records[_TEXT][1:]):
             records.insert(_TEXT, [""])
             warnings.append("no free text record: read the reporting party one record early")
         elif len(records) <= _DETERMINANT or not records[_DETERMINANT][0].strip():
@@ -142,9 +153,15 @@ def _unpack_status(fields: list[str], warnings: list[str]) -> None:
             del fields[1:]
         return
     parts = [part.strip() for part in transport.groups("")]
-    if not all(parts):
+    destination = parts[2]
+    digits = len(destination) - len(destination.lstrip(string.digits))
+    if digits and DESTINATION_LENGTH not in (digits, len(destination)):
+        # A digit too few or too many: any of the three parts may have shifted.
+        warnings.append(f"status: cannot tell the parts of {transport[0]!r} apart")
+        parts = ["", "", ""]
+    elif not all(parts):
         warnings.append("status: TR lacks its response code, passenger count or destination")
-    fields[:1] = ["TR", *parts]
+    fields[:1] = [transport[0][:2], *parts]
 
 
 def _read_records(
@@ -173,6 +190,8 @@ def _read_field(
             return None
     if slot.kind is Kind.COUNT:
         if _COUNT.fullmatch(value):
+            if int(value) == 0:
+                warnings.append(f"{column.path}: is zero")
             return int(value)
         warnings.append(f"{column.path}: {value!r} is not a count")
         return None
@@ -186,9 +205,9 @@ def _read_field(
 def _tidy(column: Column, raw: str, warnings: list[str]) -> str:
     allowed = raw.lstrip(CARRIAGE_CONTROL)
     if column.slot.kind is Kind.TEXT:
-        value = _CONTROL_BUT_CARRIAGE.sub(" ", allowed).lstrip().rstrip(" ")
+        value = CONTROL_BUT_CARRIAGE.sub(" ", allowed).lstrip().rstrip(" ")
     else:
-        value = _CONTROL.sub(" ", allowed).strip()
+        value = CONTROL.sub(" ", allowed).strip()
     if value != allowed:
         warnings.append(f"{column.path}: removed padding or control characters")
     return value
@@ -197,6 +216,13 @@ def _tidy(column: Column, raw: str, warnings: list[str]) -> str:
 def _ignore(fields: list[str], warnings: list[str]) -> None:
     if extra := [field.strip() for field in fields if field.strip()]:
         warnings.append(f"ignored additional content: {' | '.join(extra)!r}")
+
+
+def _check_request(cls: type[Message], values: Values, warnings: list[str]) -> None:
+    if "response_code" not in values[""]:
+        warnings.append("response_code: blank, so it ranks as Code 3")
+    if issubclass(cls, IncidentDetails) and not has_location(values):
+        warnings.append("address: the request has no location")
 
 
 def _check_essentials(cls: type[Message], values: Values, warnings: list[str]) -> None:

@@ -24,10 +24,8 @@ from mtnd.mtn.messages import (
     UnitStatus,
 )
 from mtnd.mtn.packets import EOT, FS, HEADER, MAX_FRAME, MAX_MESSAGE, RS
+from mtnd.mtn.places import MAP_REFERENCES, has_location
 
-_MAP_REFERENCES = ("thomas_map", "position", "county_map")
-_PLACE_FIELDS = (*_MAP_REFERENCES, "place_name", "additional_location")
-_PLACE_GROUPS = ("address", "cross_streets[0]", "cross_streets[1]")
 _TRANSPORT_FIELDS = ("response_code", "passenger_count", "destination", "text")
 _UNKNOWN_DESTINATION = "000000"
 
@@ -44,7 +42,7 @@ def encode(message: Message, codes: CodeTables | None = None, *, echo_id: bool =
     the incident as its requestor did.
     """
     if isinstance(message, ProtocolError):
-        return Encoded(complaint(message.text or "", _utf8(message.original or "")), ())
+        return _encode_complaint(message)
     _check_cross_streets(message)
     values = layout.take_apart(message)
     warnings: list[str] = []
@@ -82,6 +80,7 @@ def encode(message: Message, codes: CodeTables | None = None, *, echo_id: bool =
 
 def acknowledgment(incident_id: str) -> bytes:
     """The Type 02 for an id that was read from a packet."""
+    _check_echo(incident_id)
     return _utf8(HEADER + Acknowledgment.type + incident_id) + EOT
 
 
@@ -93,6 +92,21 @@ def complaint(text: str, original: bytes) -> bytes:
     if original:
         frame += RS.encode() + original.replace(EOT, b" ")
     return frame[:MAX_FRAME] + EOT
+
+
+def _encode_complaint(message: ProtocolError) -> Encoded:
+    for name in ("text", "original"):
+        if not isinstance(getattr(message, name), str | None):
+            raise InvalidMessage(name, "must be a string")
+    text, original = message.text or "", _utf8(message.original or "")
+    packet = complaint(text, original)
+    written, _, echo = packet.removesuffix(EOT).partition(RS.encode())
+    warnings = []
+    if written[len(HEADER + message.type) :].strip() != _utf8(text).strip():
+        warnings.append("text: replaced characters that MTN cannot carry")
+    if echo != original:
+        warnings.append("original: cut to fit, or an EOT in it was replaced")
+    return Encoded(packet, tuple(warnings))
 
 
 def _utf8(text: str) -> bytes:
@@ -130,7 +144,7 @@ def _complete_request(message: Message, values: Values, warnings: list[str]) -> 
 
 def _check_location(values: Values, warnings: list[str]) -> None:
     own = values[""]
-    if not any(map(values.get, _PLACE_GROUPS)) and not any(map(own.get, _PLACE_FIELDS)):
+    if not has_location(values):
         raise InvalidMessage(
             "address",
             "the request has no location: give an address, cross streets, a place name, "
@@ -140,7 +154,7 @@ def _check_location(values: Values, warnings: list[str]) -> None:
     warnings.extend(
         _blank(f"address.{name}") for name in ("number", "name", "community") if name not in address
     )
-    if not any(map(own.get, _MAP_REFERENCES)):
+    if not any(map(own.get, MAP_REFERENCES)):
         warnings.append("position: MTN asks for one of thomas_map, position and county_map")
 
 

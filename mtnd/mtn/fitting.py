@@ -7,6 +7,7 @@ from mtnd.mtn.ascii import ascii_likeness
 from mtnd.mtn.codes import CodeTables
 from mtnd.mtn.errors import InvalidMessage
 from mtnd.mtn.layout import Column, Kind, Values
+from mtnd.mtn.messages import DESTINATION_LENGTH
 
 _MAX_COUNT_DIGITS = 6
 _DECIMAL = r"\s*([-+]?[0-9]{1,3}(?:\.[0-9]+)?)\s*"
@@ -36,7 +37,7 @@ class Fitter:
         if not isinstance(given, str):
             raise InvalidMessage(column.path, "must be a string")
         if column.name == "determinant":
-            given = str(parse_determinant(given) or given)
+            given = str(parse_determinant(ascii_likeness(given)) or given)
         value = ascii_likeness(given, keep_carriage_control=column.slot.kind is Kind.TEXT)
         if value.strip() != given.strip():
             self._warnings.append(f"{column.path}: replaced characters that MTN cannot carry")
@@ -59,20 +60,30 @@ class Fitter:
     def _settle_street_type(self, column: Column) -> None:
         street = self._values.get(column.group, {})
         given = street.get("type")
-        if not given or self._codes.describe("street_types", given):
+        if not given:
             return
         bare = given.rstrip(".")
         known = self._codes.describe("street_types", bare)
-        if code := bare if known else self._codes.code_for("street_types", bare):
+        code = bare if known else self._codes.code_for("street_types", bare)
+        # A site's own code may be too long for the field.
+        if code and len(code) <= (column.slot.limit or len(code)):
             street["type"] = code
-            self._warnings.append(f"{column.path}: wrote {given!r} as {code}")
+            if code != given:
+                self._warnings.append(f"{column.path}: wrote {given!r} as {code}")
+        elif "name" not in street:
+            # In an update, the type would replace the street's name.
+            self._displace(column.path, street.pop("type"), "has no code and no name to join")
         else:
-            street["name"] = f"{street.get('name', '')} {street.pop('type')}".lstrip()
+            street["name"] += " " + street.pop("type")
             self._warnings.append(f"{column.path}: {given!r} has no code, so it joined the name")
 
     def _fit(self, column: Column, value: str) -> None:
         slot = column.slot
         fields = self._values[column.group]
+        if column.name == "destination" and len(value) < DESTINATION_LENGTH:
+            del fields["destination"]
+            self._displace(column.path, value, f"not {DESTINATION_LENGTH} characters")
+            return
         if slot.limit is None or len(value) <= slot.limit:
             if slot.table and self._codes.describe(slot.table, value) is None:
                 self._warnings.append(f"{column.path}: unknown code {value!r}")

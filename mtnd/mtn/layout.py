@@ -1,15 +1,16 @@
 """Where each field of a message stands. Decoding, encoding, JSON and OpenAPI all derive from it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from enum import Enum, auto
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import attrs
 from attrs import frozen
 
 _LAYOUT = "mtn"
 _Message = TypeVar("_Message")
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # A message's values by group: "" for its own fields, "address", "cross_streets[0]" and so on.
 Values = dict[str, dict[str, Any]]
@@ -75,12 +76,17 @@ def nested(record: int, holds: type[Any], *, repeats: int = 0, omits: str | None
     return attrs.field(default=() if repeats else None, metadata={_LAYOUT: shape})
 
 
-@cache
+def _per_class(function: _Function) -> _Function:
+    """`cache`, keeping the signature: its own type takes any Hashable, and so checks nothing."""
+    return cast(_Function, cache(function))
+
+
+@_per_class
 def members(cls: type[Any], omits: str | None = None) -> dict[str, Slot | Nested]:
     return {f.name: f.metadata[_LAYOUT] for f in attrs.fields(cls) if f.name != omits}
 
 
-@cache
+@_per_class
 def records(cls: type[Any]) -> tuple[tuple[Column, ...], ...]:
     """The columns of each record, in wire order."""
     placed = list(_placed_columns(cls))
@@ -88,7 +94,7 @@ def records(cls: type[Any]) -> tuple[tuple[Column, ...], ...]:
     return tuple(tuple(c for record, c in placed if record == n) for n in range(count))
 
 
-@cache
+@_per_class
 def columns(cls: type[Any]) -> tuple[Column, ...]:
     return tuple(column for record in records(cls) for column in record)
 
@@ -104,7 +110,7 @@ def _placed_columns(cls: type[Any]) -> Iterator[tuple[int, Column]]:
                 yield member.record, Column(group, inner, f"{group}.{inner}", slot)
 
 
-@cache
+@_per_class
 def _nestings(cls: type[Any]) -> list[tuple[str, Nested, list[str]]]:
     return [(n, m, m.groups(n)) for n, m in members(cls).items() if isinstance(m, Nested)]
 

@@ -8,6 +8,7 @@ from mtnd.mtn.layout import Kind, nested, wire
 
 UNIT_STATUSES = ("DI", "RG", "CO", "OS", "TR", "AD", "A1", "AA")
 SERVICE_STATUSES = ("I", "U", "O")
+DESTINATION_LENGTH = 6
 
 
 @frozen(kw_only=True)
@@ -29,7 +30,7 @@ class ReportingParty:
     name: str | None = wire(0, Kind.NAME)
     location: str | None = wire(0, Kind.NAME)
     phone: str | None = wire(0, Kind.CODE)
-    available: str | None = wire(0, Kind.CODE, 1)
+    available: str | None = wire(0, Kind.CODE, 1, table="party_availabilities")
 
 
 @frozen(kw_only=True)
@@ -106,7 +107,7 @@ class UnitStatus(IncidentMessage):
     status: str = wire(2, Kind.CODE, essential=True)
     response_code: str | None = wire(2, Kind.ID, 1, table="response_codes")
     passenger_count: int | None = wire(2, Kind.COUNT, 1)
-    destination: str | None = wire(2, Kind.CODE, 6, table="destinations")
+    destination: str | None = wire(2, Kind.CODE, DESTINATION_LENGTH, table="destinations")
     text: str | None = wire(2, Kind.TEXT)
 
 
