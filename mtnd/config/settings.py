@@ -1,0 +1,139 @@
+"""Every key of the configuration file."""
+
+from pathlib import Path
+from typing import Any
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from attrs import Factory, frozen
+
+from mtnd.config import addresses
+from mtnd.config.addresses import HostPort, Listen, Network
+from mtnd.config.schema import (
+    BadKey,
+    agency_code,
+    flag,
+    list_of,
+    one_of,
+    path,
+    seconds,
+    section,
+    setting,
+    table_of,
+    text,
+)
+from mtnd.mtn.codes import CodeTables, standard_codes
+
+
+def _zone(value: Any, folder: Path) -> ZoneInfo:
+    try:
+        return ZoneInfo(text(value, folder))
+    except (ZoneInfoNotFoundError, OSError, ValueError):
+        raise ValueError(f"{value!r} is not a time zone like America/Los_Angeles") from None
+
+
+def _codes(value: Any, folder: Path) -> CodeTables:
+    return CodeTables(table_of(table_of(text))(value, folder))
+
+
+@frozen
+class ServerSettings:
+    listen: Listen | None = setting(addresses.listen, None)
+    eavesdrop: Listen | None = setting(addresses.listen, None)
+
+    def __attrs_post_init__(self) -> None:
+        for key, endpoint in (("listen", self.listen), ("eavesdrop", self.eavesdrop)):
+            if endpoint and endpoint.kind == "unix":
+                raise BadKey(key, "must be TCP, since the caller's address names its agency")
+
+
+@frozen
+class ApiSettings:
+    listen: Listen = setting(
+        addresses.listen, Listen("tcp", {"port": "8142", "interface": "127.0.0.1"})
+    )
+
+
+@frozen
+class CadSettings:
+    mode: str = setting(one_of("builtin", "external"), "builtin")
+    require_watcher: bool = setting(flag, False)
+    timeout: float = setting(seconds, 30.0)
+    socket: Listen | None = setting(addresses.listen, None)
+
+    def __attrs_post_init__(self) -> None:
+        if self.socket and self.socket.kind != "unix":
+            raise BadKey("socket", "must be like unix:cad.sock, since only its mode guards it")
+
+    @property
+    def external(self) -> bool:
+        return self.mode == "external"
+
+
+@frozen
+class Peer:
+    calls_from: tuple[Network, ...] = setting(list_of(addresses.network), ())
+    eavesdrops_from: tuple[Network, ...] = setting(list_of(addresses.network), ())
+    dial: tuple[HostPort, ...] = setting(list_of(addresses.host_port), ())
+    monitor: tuple[HostPort, ...] = setting(list_of(addresses.host_port), ())
+    dial_from: str | None = setting(addresses.ip_address, None)
+
+
+@frozen
+class Timers:
+    redial_min: float = setting(seconds, 10.0)
+    redial_max: float = setting(seconds, 60.0)
+    idle: float = setting(seconds, 600.0)
+    reply: float = setting(seconds, 30.0)
+    assignment: float = setting(seconds, 120.0)
+    stale: float = setting(seconds, 43200.0)
+    shift: float = setting(seconds, 28800.0)
+
+    def __attrs_post_init__(self) -> None:
+        if self.redial_min > self.redial_max:
+            raise BadKey("redial_min", f"is above redial_max, which is {self.redial_max:g}")
+
+
+@frozen
+class AlertSettings:
+    command: tuple[str, ...] = setting(list_of(text), ())
+    timeout: float = setting(seconds, 30.0)
+
+
+@frozen(kw_only=True)
+class Config:
+    agency: str = setting(agency_code)
+    state_dir: Path = setting(path, Path("state"))
+    log_dir: Path | None = setting(path, None)
+    timezone: ZoneInfo | None = setting(_zone, None)
+    server: ServerSettings = setting(section(ServerSettings), ServerSettings())
+    api: ApiSettings | None = setting(section(ApiSettings), None)
+    cad: CadSettings = setting(section(CadSettings), CadSettings())
+    peers: dict[str, Peer] = setting(table_of(section(Peer), agency_code), Factory(dict))
+    timers: Timers = setting(section(Timers), Timers())
+    alerts: AlertSettings = setting(section(AlertSettings), AlertSettings())
+    codes: CodeTables = setting(_codes, Factory(standard_codes))
+    # Not keys: where the settings came from.
+    file: Path | None = None
+    folder: Path = Path()
+
+    def __attrs_post_init__(self) -> None:
+        own = self.peers.get(self.agency)
+        if own and (own.dial or own.calls_from):
+            raise BadKey(
+                f"peers.{self.agency}",
+                "is this node's own agency, so it may only have monitor and eavesdrops_from",
+            )
+        for key in ("calls_from", "eavesdrops_from"):
+            owners: dict[Network, str] = {}
+            for code, peer in self.peers.items():
+                for network in getattr(peer, key):
+                    if owners.setdefault(network, code) != code:
+                        raise BadKey(
+                            f"peers.{code}.{key}",
+                            f"{network} is also {owners[network]}'s, and an address must name "
+                            "one agency",
+                        )
+
+    @property
+    def log_folder(self) -> Path:
+        return self.log_dir or self.state_dir / "log"
