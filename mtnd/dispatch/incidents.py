@@ -76,6 +76,8 @@ class Incident:
     ref: int = 0
     held: bool = False  # a hand-off to us, which only a person closes
     overheard: bool = False  # its latest traffic came from an eavesdrop circuit
+    reported: frozenset[tuple[str, int]] = frozenset()  # the waits that have had their alert
+    gaps: tuple[tuple[float, float], ...] = ()  # when we were not listening
 
     def copy(self) -> "Incident":
         twin = copy(self)
@@ -116,6 +118,16 @@ class Incident:
             waits.append(self.unit_wait)
         return waits
 
+    def unreported_waits(self) -> list[Wait]:
+        """What needs a timer. A listener times nothing, since it cannot know what it missed."""
+        if self.overheard:
+            return []
+        return [wait for wait in self.waits() if wait[:2] not in self.reported]
+
+    @property
+    def live(self) -> bool:
+        return self.closed is None or bool(self.unreported_waits())
+
     def to_json(self) -> Json:
         return without_nulls(
             id=self.id,
@@ -130,6 +142,7 @@ class Incident:
             closed=_time_or_none(self.closed),
             closed_as=self.closed_as,
             overheard=self.overheard or None,
+            gaps=[{"from": rfc3339(start), "to": rfc3339(end)} for start, end in self.gaps] or None,
             request=to_json(self.request),
             requests=[
                 without_nulls(

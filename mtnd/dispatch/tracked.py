@@ -19,8 +19,12 @@ class Tracked(Generic[_Key, _Value]):
         self._before.setdefault(key, self.current.get(key))
         self._set(key, value)
 
-    def changes(self) -> Iterator[tuple[_Key, _Value | None]]:
-        return ((key, self.current.get(key)) for key in self._before)
+    def changed(self, key: _Key) -> bool:
+        return key in self._before
+
+    def changes(self) -> Iterator[tuple[_Key, _Value | None, _Value | None]]:
+        """Each changed key, with its value before and its value now."""
+        return ((key, before, self.current.get(key)) for key, before in self._before.items())
 
     def keep(self) -> None:
         self._before.clear()

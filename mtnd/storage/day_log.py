@@ -1,0 +1,153 @@
+"""One of section 8's two logs, as a copy of the journal that can always be completed."""
+
+import os
+from collections.abc import Iterator, Sequence
+from datetime import date, tzinfo
+from pathlib import Path
+from typing import Any
+
+from mtnd.dispatch.events import Event
+from mtnd.storage import log_files
+from mtnd.storage.journal import Batch, IJournal, StorageError
+from mtnd.storage.log_files import Day
+
+
+class DayLog:
+    """Writes are not synced one by one. Instead a mark in the journal says "complete through
+    this event, when this day's file had this size", and no other file is written until the mark
+    has moved to it. So after a crash only one file's tail is in doubt.
+    """
+
+    PAGE = 2000
+
+    def __init__(self, folder: Path, letter: str, zone: tzinfo | None, journal: IJournal) -> None:
+        self.mark_name = f"log.{letter}"
+        self._folder = folder
+        self._letter = letter
+        self._zone = zone
+        self._journal = journal
+        self._descriptor: int | None = None
+        self._day = Day(date.min, 0, 0)
+        self._mark: dict[str, Any] = {"seq": 0}
+        self._seq = 0
+        self._whole = False
+
+    def resume(self, mark: dict[str, Any] | None) -> None:
+        """Take up from the stored mark. Like all that follows, raises StorageError."""
+        self._mark = mark or self._mark
+        self.write([])
+
+    def write(self, events: Sequence[Event]) -> None:
+        """Add events that were just committed, and any that an earlier failure left out."""
+        try:
+            if self._whole:
+                self._append(events)
+            else:
+                self._complete()
+        except (OSError, StorageError) as error:
+            raise self._failure(error) from None
+
+    def settle(self) -> None:
+        """Sync the file and move the mark, which shortens the next recovery."""
+        if not self._whole:
+            self.write([])
+        try:
+            if self._seq != self._mark["seq"]:
+                self._move_mark()
+            # Somebody moved or compressed the file, so further records need a new one.
+            if self._descriptor is not None and not self._is_in_place(self._descriptor):
+                self._day = Day(date.min, 0, 0)
+        except (OSError, StorageError) as error:
+            raise self._failure(error) from None
+
+    def doubt(self) -> None:
+        """The next write may not follow on from the last, so it is checked as after a crash."""
+        self._whole = False
+
+    def close(self) -> None:
+        if self._descriptor is not None:
+            descriptor, self._descriptor = self._descriptor, None
+            os.close(descriptor)
+        self._day = Day(date.min, 0, 0)
+
+    def _failure(self, error: Exception) -> StorageError:
+        self.doubt()
+        return StorageError(f"cannot write the day logs in {self._folder}: {error}")
+
+    def _append(self, events: Sequence[Event]) -> None:
+        records: list[bytes] = []
+        for event in events:
+            if self._letter not in event.logs:
+                continue
+            if not self._day.start <= event.time < self._day.end:
+                self._flush(records, event.seq - 1)
+                self._turn_to(log_files.day_of(event.time, self._zone))
+            records.append(event.record().logged(event.time))
+        if events:
+            self._flush(records, events[-1].seq)
+
+    def _flush(self, records: list[bytes], seq: int) -> None:
+        if records:
+            assert self._descriptor is not None
+            log_files.append(self._descriptor, b"".join(records))
+            records.clear()
+        self._seq = seq
+
+    def _turn_to(self, day: Day) -> None:
+        if self._descriptor is not None:
+            os.fsync(self._descriptor)
+        self._open(day)
+        assert self._descriptor is not None
+        log_files.end_last_record(self._descriptor)
+        self._move_mark()
+
+    def _open(self, day: Day) -> None:
+        self.close()
+        self._descriptor = log_files.open_log(self._folder, self._letter, day.date, self._zone)
+        self._day = day
+
+    def _move_mark(self) -> None:
+        mark: dict[str, Any] = {"seq": self._seq}
+        if self._descriptor is not None and self._day.end:
+            os.fsync(self._descriptor)
+            mark["size"] = os.fstat(self._descriptor).st_size
+            mark["day"] = [self._day.date.isoformat(), self._day.start, self._day.end]
+        self._journal.commit(Batch(marks=[(self.mark_name, mark)]))
+        self._mark = mark
+
+    def _complete(self) -> None:
+        self.close()
+        log_files.prepare_folder(self._folder)
+        self._seq = self._mark["seq"]
+        if "day" in self._mark:
+            name, start, end = self._mark["day"]
+            self._mend(Day(date.fromisoformat(name), start, end))
+        for page in self._pages():
+            self._append(page)
+        self._whole = True
+
+    def _mend(self, day: Day) -> None:
+        owed: list[bytes] = []
+        through = self._seq
+        for event in (event for page in self._pages() for event in page):
+            if self._letter in event.logs:
+                if not day.start <= event.time < day.end:
+                    break
+                owed.append(event.record().logged(event.time))
+            through = event.seq
+        if owed:
+            self._open(day)
+            assert self._descriptor is not None
+            self._flush(log_files.mend(self._descriptor, self._mark["size"], owed), through)
+            self._move_mark()
+            self.close()
+
+    def _pages(self) -> Iterator[list[Event]]:
+        after = self._seq
+        while page := self._journal.events(after, self.PAGE):
+            after = page[-1].seq
+            yield page
+
+    def _is_in_place(self, descriptor: int) -> bool:
+        path = self._folder / log_files.log_name(self._letter, self._day.date)
+        return path.exists() and os.path.samestat(path.stat(), os.fstat(descriptor))
