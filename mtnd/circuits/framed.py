@@ -1,0 +1,137 @@
+"""A connection that carries EOT-delimited frames, fairly and within bounds."""
+
+import socket
+from collections import deque
+from contextlib import suppress
+from typing import Any
+
+from twisted.internet.interfaces import IDelayedCall, IHalfCloseableProtocol, IReactorTime
+from twisted.internet.protocol import Protocol, connectionDone
+from twisted.python.failure import Failure
+from zope.interface import implementer
+
+from mtnd.circuits.outlet import Outlet
+from mtnd.clocks import cancel
+from mtnd.framing import Framer, Oversized
+from mtnd.mtn.packets import BETWEEN_PACKETS, EOT, MAX_FRAME
+
+# TCP keepalive finds a dead host after about two minutes of silence.
+_KEEPALIVE = {
+    "TCP_KEEPIDLE": 60,
+    "TCP_KEEPINTVL": 15,
+    "TCP_KEEPCNT": 4,
+    "TCP_USER_TIMEOUT": 120_000,
+}
+
+
+@implementer(IHalfCloseableProtocol)
+class FramedProtocol(Protocol):
+    """Subclasses fill in `frame_received` and `ended`.
+
+    Every frame that arrived is delivered, even after the connection is lost, and `ended` comes
+    after the last of them.
+    """
+
+    FRAME_LIMIT = MAX_FRAME
+    # A flood is paused and served this many frames a reactor turn, so others keep their turn.
+    FRAMES_PER_TURN = 32
+    # How long a peer that has stopped writing gets to read what it is owed.
+    LINGER_SECONDS = 2.0
+
+    transport: Any
+
+    def __init__(self, clock: IReactorTime) -> None:
+        self.clock = clock
+        self.writable = False
+        self.why_ended = ""
+        self.framer = Framer(EOT, self.FRAME_LIMIT, BETWEEN_PACKETS)
+        self._backlog: deque[bytes | Oversized] = deque()
+        self._turn: IDelayedCall | None = None
+        self._farewell: IDelayedCall | None = None
+        self._paused = False
+        self._read_all = False
+        self._lost = False
+
+    def frame_received(self, frame: bytes | Oversized) -> None:
+        raise NotImplementedError
+
+    def ended(self) -> None:
+        raise NotImplementedError
+
+    def connectionMade(self) -> None:
+        tune(self.transport)
+        self.outlet = Outlet(self.transport, lambda: self.drop("it stopped reading"))
+        self.writable = True
+
+    def send(self, data: bytes) -> None:
+        if self.writable:
+            self.outlet.write(data)
+
+    def drop(self, why: str) -> None:
+        """Hang up at once, without waiting for a peer that may never read."""
+        self.why_ended = self.why_ended or why
+        self.writable = False
+        if not self._lost:
+            self.transport.abortConnection()
+
+    def hang_up(self, why: str) -> None:
+        """Hang up once what was sent has left."""
+        self.why_ended = self.why_ended or why
+        if self.writable:
+            self.writable = False
+            self.transport.unregisterProducer()
+            self.transport.loseConnection()
+            cancel(self._farewell)
+            self._farewell = self.clock.callLater(self.LINGER_SECONDS, self.drop, why)
+
+    def dataReceived(self, data: bytes) -> None:
+        self._backlog.extend(self.framer.feed(data))
+        if self._turn is None:
+            self._take_turn()
+
+    def readConnectionLost(self) -> None:
+        self._read_all = True
+        if self._turn is None:
+            self._take_turn()
+
+    def writeConnectionLost(self) -> None:
+        self.drop("it was closed")
+
+    def connectionLost(self, reason: Failure = connectionDone) -> None:
+        self.why_ended = self.why_ended or reason.getErrorMessage().rstrip(".")
+        self.writable = False
+        self._lost = True
+        cancel(self._farewell)
+        if self._turn is None:
+            self._take_turn()
+
+    def _take_turn(self) -> None:
+        self._turn = None
+        for _ in range(min(len(self._backlog), self.FRAMES_PER_TURN)):
+            self.frame_received(self._backlog.popleft())
+        if self._backlog:
+            self._pause(True)
+            self._turn = self.clock.callLater(0, self._take_turn)
+        elif self._lost:
+            self.ended()
+        elif self._read_all:
+            # One turn later, so that the replies to its last frames go first.
+            self._farewell = self.clock.callLater(0, self.hang_up, "the other end closed it")
+        else:
+            self._pause(False)
+
+    def _pause(self, paused: bool) -> None:
+        if paused != self._paused and not self._lost:
+            self._paused = paused
+            (self.transport.pauseProducing if paused else self.transport.resumeProducing)()
+
+
+def tune(transport: Any) -> None:
+    """Send at once, and notice a dead host."""
+    # Not every transport is TCP, and not every Unix has these options.
+    with suppress(AttributeError, OSError):
+        transport.setTcpNoDelay(True)
+        transport.setTcpKeepAlive(True)
+        for name, value in _KEEPALIVE.items():
+            if hasattr(socket, name):
+                transport.getHandle().setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
