@@ -1,0 +1,108 @@
+"""Whether a CAD is there to take a request. No acknowledgment is sent unless one is."""
+
+from twisted.internet.interfaces import IDelayedCall
+from twisted.logger import Logger
+
+from mtnd.clocks import cancel
+from mtnd.dispatch.alerts import Cause
+from mtnd.dispatch.events import Event
+from mtnd.node.alerting import Alerting
+from mtnd.node.ledger import Ledger
+
+_log = Logger()
+
+_DOWN = Cause("cad-down")
+_MISSED = "cad.missed_from"
+
+
+class CadPresence:
+    """A watcher is any open event stream or raw link. Some watchers attach as the CAD."""
+
+    def __init__(self, ledger: Ledger, alerting: Alerting) -> None:
+        self._ledger = ledger
+        self._alerting = alerting
+        self._watchers: set[object] = set()
+        self._attached: set[object] = set()
+        self._patience: IDelayedCall | None = None
+        self._reported_up: bool | None = None
+
+    @property
+    def watched(self) -> bool:
+        return bool(self._watchers)
+
+    @property
+    def up(self) -> bool:
+        settings = self._ledger.site.config.cad
+        if settings.external:
+            return bool(self._attached) and self._patience is not None
+        return self.watched or not settings.require_watcher
+
+    @property
+    def resume_point(self) -> int:
+        """Where a CAD that names no place is started: before the first packet that it missed."""
+        missed: int = self._ledger.marks.current.get(_MISSED, self._ledger.last_seq + 1)
+        return missed - 1
+
+    def join(self, watcher: object, as_cad: bool) -> None:
+        self._watchers.add(watcher)
+        if as_cad:
+            self._attached.add(watcher)
+            self._renew()
+        if self._ledger.alerts.of_kind("unattended"):
+            self._ledger.submit(self._clear_unattended)
+        self.review()
+
+    def leave(self, watcher: object) -> None:
+        self._watchers.discard(watcher)
+        self._attached.discard(watcher)
+        self.review()
+
+    def show_life(self) -> None:
+        if not self._attached:
+            return
+        self._renew()
+        self.review()
+        # Only now, since a CAD that attaches and dies at once has not read what it missed.
+        if _MISSED in self._ledger.marks.current:
+            self._ledger.submit(lambda: self._ledger.marks.put(_MISSED, None))
+
+    def missed(self, event: Event) -> None:
+        """In a step: this packet came while no CAD could take it."""
+        if _MISSED not in self._ledger.marks.current:
+            self._ledger.marks.put(_MISSED, event.seq)
+
+    def review(self) -> None:
+        """Raise or clear `cad-down` if the state has changed."""
+        up = self.up
+        if up == self._reported_up:
+            return
+        self._reported_up = up
+        if up:
+            self._alerting.clear_soon(_DOWN)
+            return
+        settings = self._ledger.site.config.cad
+        why = "No CAD is attached" if settings.external else "No board is open"
+        if settings.external and self._attached:
+            why = f"The CAD has been silent for {settings.timeout:g} s"
+        _log.warn("{why}", why=why)
+        self._alerting.sound_soon(_DOWN, f"{why}, so requests are not acknowledged")
+
+    def stop(self) -> None:
+        cancel(self._patience)
+        self._patience = None
+        self._watchers.clear()
+        self._attached.clear()
+        self._reported_up = self.up
+
+    def _renew(self) -> None:
+        cancel(self._patience)
+        site = self._ledger.site
+        self._patience = site.clock.callLater(site.config.cad.timeout, self._lose_patience)
+
+    def _lose_patience(self) -> None:
+        self._patience = None
+        self.review()
+
+    def _clear_unattended(self) -> None:
+        for cause in self._ledger.alerts.of_kind("unattended"):
+            self._alerting.clear(cause)

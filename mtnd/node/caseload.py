@@ -1,0 +1,104 @@
+"""A node's incidents and units. Memory holds the live ones; the rest are replayed on demand."""
+
+from collections.abc import Iterable
+
+from mtnd.dispatch.alerts import Cause
+from mtnd.dispatch.events import Event
+from mtnd.dispatch.fold import Outcome
+from mtnd.dispatch.history import advance, replay
+from mtnd.dispatch.incidents import NO_ACKNOWLEDGMENT, NO_ASSIGNMENT, Incident
+from mtnd.dispatch.units import fold_unit, unit_key
+from mtnd.forms import Json
+from mtnd.mtn import ServiceStatus, UnitStatus
+from mtnd.node.alerting import Alerting
+from mtnd.node.ledger import Ledger
+
+# The topic of an `undeliverable` alert for the request that opens an incident.
+OPENING = "request"
+
+
+class Caseload:
+    # Past this the unit heard from longest ago is forgotten, so no peer can fill memory.
+    MAX_UNITS = 10_000
+
+    def __init__(self, ledger: Ledger, alerting: Alerting) -> None:
+        self._ledger = ledger
+        self._alerting = alerting
+
+    def load(self, refs: Iterable[int]) -> None:
+        self._ledger.incidents.current.update((i.id, i) for i in self.replayed(refs) if i.live)
+
+    def replayed(self, refs: Iterable[int]) -> list[Incident]:
+        events_of, agency = self._ledger.journal.incident_events, self._ledger.site.agency
+        return [incident for ref in refs if (incident := replay(events_of(ref), agency))]
+
+    def find(self, incident_id: str) -> Incident | None:
+        if incident := self._ledger.incidents.current.get(incident_id):
+            return incident
+        ref = self._ledger.journal.incident_ref(incident_id)
+        return None if ref is None else next(iter(self.replayed([ref])), None)
+
+    def open_incidents(self) -> list[Incident]:
+        return [i for i in self._ledger.incidents.current.values() if i.closed is None]
+
+    def apply(self, event: Event, known: Incident | None) -> tuple[Incident | None, Outcome]:
+        """In a step, apply a recorded event to the incident that `find` gave for it."""
+        incidents = self._ledger.incidents
+        # The first change in a commit goes to a copy, so that it can be undone.
+        working = known.copy() if known and not incidents.changed(known.id) else known
+        incident, outcome = advance(working, event, self._ledger.site.agency)
+        if incident is not None and outcome is not Outcome.UNKNOWN:
+            event.incident_ref = incident.ref
+            if outcome is Outcome.APPLIED:
+                incidents.put(incident.id, incident)
+                self._clear_ended_alerts(incident)
+        return incident, outcome
+
+    def annotate(self, incident: Incident, text: str, detail: Json) -> Incident:
+        """In a step, record something about an incident that no packet says."""
+        detail = {"incident_id": incident.id, "text": text, **detail}
+        changed, _ = self.apply(self._ledger.record("incident", detail=detail), incident)
+        assert changed is not None
+        return changed
+
+    def close(self, incident: Incident, closed_as: str, detail: Json) -> Incident:
+        text = "Closed for want of traffic" if closed_as == "stale" else "Closed here"
+        units = self._ledger.units
+        for owner, unit_id in incident.units:
+            key = unit_key(owner, unit_id)
+            if (unit := units.current.get(key)) and unit.incident_id == incident.id:
+                units.put(key, unit._replace(status=None, incident_id=None))
+        return self.annotate(incident, text, {"closed_as": closed_as, **detail})
+
+    def track_unit(self, owner: str, time: float, message: UnitStatus | ServiceStatus) -> None:
+        units = self._ledger.units
+        key = unit_key(owner, message.unit_id)
+        known = units.current.get(key)
+        if known is None and len(units.current) >= self.MAX_UNITS:
+            by_age = sorted(units.current, key=lambda other: units.current[other].updated)
+            for forgotten in by_age[: self.MAX_UNITS // 10 or 1]:
+                units.put(forgotten, None)
+        units.put(key, fold_unit(known, owner, time, message))
+
+    def _clear_ended_alerts(self, incident: Incident) -> None:
+        if incident.closed_as == "stale":
+            return
+        for cause in self._ledger.alerts.about(incident.id):
+            if _has_ended(cause, incident):
+                self._alerting.clear(cause)
+
+
+def _has_ended(cause: Cause, incident: Incident) -> bool:
+    closed = incident.closed is not None
+    if cause.kind == NO_ACKNOWLEDGMENT:
+        late = (wait for wait in incident.waits() if wait[:2] in incident.reported)
+        return not any(wait.kind == NO_ACKNOWLEDGMENT for wait in late)
+    if cause.kind == NO_ASSIGNMENT:
+        return not any(wait.kind == NO_ASSIGNMENT for wait in incident.waits())
+    if cause.kind == "hand-off":
+        return closed
+    if cause.kind == "unattended":
+        return closed or (incident.state == "assigned" and incident.unit_wait is None)
+    if cause.kind == "undeliverable" and cause.topic == OPENING:
+        return closed or not incident.undelivered
+    return False

@@ -1,0 +1,75 @@
+"""Gives a reader every event after a point, with no gap or repeat: first stored, then live."""
+
+from collections.abc import Callable
+
+from twisted.internet.interfaces import IDelayedCall
+
+from mtnd.circuits.outlet import Outlet
+from mtnd.clocks import cancel
+from mtnd.dispatch.events import Event
+from mtnd.node.ledger import Committed, Ledger
+from mtnd.storage.journal import StorageError
+
+
+class Feed:
+    """`render` turns events into the reader's form. `fail` is called if they cannot be read."""
+
+    PAGE = 200
+
+    def __init__(
+        self,
+        ledger: Ledger,
+        outlet: Outlet,
+        after: int,
+        render: Callable[[list[Event]], bytes],
+        fail: Callable[[], None],
+    ) -> None:
+        self._ledger = ledger
+        self._outlet = outlet
+        self._after = after
+        self._render = render
+        self._fail = fail
+        self._live = False
+        self._stopped = False
+        self._turn: IDelayedCall | None = None
+
+    def start(self) -> None:
+        self._ledger.subscribers.append(self._push)
+        self._outlet.on_resume = self._catch_up_soon
+        self._catch_up()
+
+    def stop(self) -> None:
+        if not self._stopped:
+            self._stopped = True
+            self._ledger.subscribers.remove(self._push)
+            cancel(self._turn)
+
+    def _catch_up_soon(self) -> None:
+        if self._turn is None and not self._live and not self._stopped:
+            self._turn = self._ledger.site.clock.callLater(0, self._catch_up)
+
+    def _catch_up(self) -> None:
+        self._turn = None
+        try:
+            page = self._ledger.journal.events(self._after, self.PAGE)
+        except StorageError:
+            self._fail()
+            return
+        self._live = len(page) < self.PAGE
+        self._write(page)
+        if not self._outlet.paused:
+            self._catch_up_soon()
+
+    def _push(self, committed: Committed) -> None:
+        if self._stopped:
+            return
+        if self._live:
+            self._write([event for event in committed.events if event.seq > self._after])
+        elif self._outlet.paused:
+            self._outlet.owe(len(self._render(committed.events)))
+
+    def _write(self, events: list[Event]) -> None:
+        if events:
+            self._after = events[-1].seq
+            if data := self._render(events):
+                self._outlet.write(data)

@@ -1,0 +1,198 @@
+"""What a node does with a packet from an MTN circuit."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from mtnd.dispatch.alerts import Cause
+from mtnd.dispatch.events import IN, LOG_OF_ROLE, SERVER, Event
+from mtnd.dispatch.fold import Outcome
+from mtnd.dispatch.incidents import Incident
+from mtnd.forms import Json
+from mtnd.framing import Oversized
+from mtnd.mtn import (
+    Acknowledgment,
+    AreYouThere,
+    IAmHere,
+    MalformedPacket,
+    Message,
+    Notification,
+    OperationalMessage,
+    PacketError,
+    ProtocolError,
+    ServiceStatus,
+    UnitStatus,
+    decode,
+    encode,
+)
+from mtnd.mtn.decoding import TOO_LONG
+from mtnd.mtn.encoding import acknowledgment, complaint
+from mtnd.mtn.messages import CLIENT_SENDS, SERVER_SENDS, IncidentMessage
+from mtnd.mtn.packets import EOT
+from mtnd.mtn.records import RECEIVED, UNDELIVERABLE
+from mtnd.node.alerting import Alerting
+from mtnd.node.cad import CadPresence
+from mtnd.node.caseload import OPENING, Caseload
+from mtnd.node.ledger import Ledger
+from mtnd.node.sending import Sender
+
+ASKS = frozenset({"01", "05", "06"})
+
+_I_AM_HERE = encode(IAmHere()).packet
+
+
+def unknown_request_mark(peer: str) -> str:
+    """Names the ids of the latest Type 05s for unknown incidents, which a CAD may still answer."""
+    return f"unknown_requests.{peer}"
+
+
+class Inbound:
+    MAX_UNKNOWN_REQUESTS = 100
+
+    def __init__(
+        self,
+        ledger: Ledger,
+        alerting: Alerting,
+        caseload: Caseload,
+        cad: CadPresence,
+        sender: Sender,
+    ) -> None:
+        self._ledger = ledger
+        self._alerting = alerting
+        self._caseload = caseload
+        self._cad = cad
+        self._sender = sender
+        self._handlers: dict[str, Callable[[Event, str, Any], None]] = {
+            **dict.fromkeys(("01", "02", "03", "04", "05", "06"), self._about_incident),
+            OperationalMessage.type: self._operational,
+            ServiceStatus.type: self._service_status,
+            AreYouThere.type: self._are_you_there,
+            ProtocolError.type: self._complained_of,
+        }
+
+    def receive(self, peer: str, role: str, time: float, frame: bytes | Oversized) -> None:
+        """A ledger step."""
+        if isinstance(frame, Oversized):
+            text = f"Dropped a packet from {peer}: {TOO_LONG}"
+            self._ledger.note(text, LOG_OF_ROLE[role], time=time, peer=peer, role=role)
+            self._complain(peer, role, TOO_LONG, frame.head)
+            return
+        try:
+            message, warnings = decode(frame, self._ledger.site.config.codes)
+            _check_direction(message, role)
+        except PacketError as error:
+            self._record(peer, role, time, frame, None, {"error": str(error)})
+            if isinstance(error, MalformedPacket):
+                self._complain(peer, role, str(error), frame)
+            return
+        detail: Json = {"warnings": warnings} if warnings else {}
+        if isinstance(message, Notification) and not self._ledger.site.config.cad.external:
+            detail["_held"] = True
+        event = self._record(peer, role, time, frame, message, detail)
+        if handler := self._handlers.get(message.type):
+            handler(event, peer, message)
+
+    def _record(
+        self, peer: str, role: str, time: float, frame: bytes, message: Message | None, detail: Json
+    ) -> Event:
+        heard = self._cad.up and not self._ledger.failure
+        event = self._ledger.record(
+            "message",
+            time,
+            logs=LOG_OF_ROLE[role],
+            role=role,
+            flag=RECEIVED if heard else UNDELIVERABLE,
+            direction=IN,
+            peer=peer,
+            packet=frame + EOT,
+            detail=detail,
+            decoded=message,
+        )
+        if not heard:
+            self._cad.missed(event)
+        return event
+
+    def _about_incident(self, event: Event, peer: str, message: IncidentMessage) -> None:
+        incident_id = message.incident_id
+        incident, outcome = self._caseload.apply(event, self._caseload.find(incident_id))
+        if isinstance(message, UnitStatus):
+            self._caseload.track_unit(peer, event.time, message)
+        if outcome is Outcome.DUPLICATE:
+            self._alerting.sound(
+                Cause("duplicate-request", peer, incident_id),
+                f"{peer} sent a second Type {message.type} for {incident_id}, which was ignored. "
+                "They may not have had our acknowledgment",
+            )
+        elif incident is None or outcome is Outcome.UNKNOWN:
+            self._unknown(peer, message)
+        elif message.type in ASKS:
+            self._asked(event, incident, message)
+
+    def _unknown(self, peer: str, message: IncidentMessage) -> None:
+        text = f"{peer} sent a Type {message.type} for {message.incident_id}, an unknown incident"
+        if message.type in ASKS:
+            text += ". It asks for a unit but has no address: telephone them"
+            mark = unknown_request_mark(peer)
+            earlier = self._ledger.marks.current.get(mark, [])[1 - self.MAX_UNKNOWN_REQUESTS :]
+            self._ledger.marks.put(mark, [*earlier, message.incident_id])
+        topic = OPENING if message.type in ASKS else ""
+        self._alerting.sound(Cause("unknown-incident", peer, message.incident_id, topic), text)
+
+    def _asked(self, event: Event, incident: Incident, message: IncidentMessage) -> None:
+        peer = incident.requestor
+        if isinstance(message, Notification):
+            text = f"{peer} handed {incident.id} over to us: it is now our own emergency"
+            self._alerting.sound(Cause("hand-off", peer, incident.id), text)
+        if event.flag == UNDELIVERABLE:
+            why = "nothing could be stored" if self._ledger.failure else "the CAD was down"
+            topic = message.type if message.type == "05" else OPENING
+            self._alerting.sound(
+                Cause("undeliverable", peer, incident.id, topic),
+                f"{peer}'s request {incident.id} came while {why}, and was not acknowledged. "
+                "Check whether they telephoned",
+            )
+        elif not self._ledger.site.config.cad.external:
+            answer = Acknowledgment(incident_id=incident.id)
+            sent = self._sender.transmit(peer, SERVER, acknowledgment(incident.id), answer)
+            self._caseload.apply(sent, incident)
+            if not self._cad.watched:
+                text = f"{peer}'s request {incident.id} was acknowledged, but no board is open"
+                self._alerting.sound(Cause("unattended", peer, incident.id), text)
+
+    def _operational(self, event: Event, peer: str, message: OperationalMessage) -> None:
+        text = message.text or "(no text)"
+        self._alerting.sound(Cause("operational-message", peer, topic=text), f"{peer}: {text}")
+
+    def _service_status(self, event: Event, peer: str, message: ServiceStatus) -> None:
+        self._caseload.track_unit(peer, event.time, message)
+
+    def _are_you_there(self, event: Event, peer: str, message: AreYouThere) -> None:
+        if event.flag == RECEIVED and event.role:
+            self._sender.transmit(peer, event.role, _I_AM_HERE, IAmHere())
+
+    def _complained_of(self, event: Event, peer: str, message: ProtocolError) -> None:
+        self._alerting.sound(
+            Cause("protocol-error", peer, _incident_named_in(message.original or ""), "ours"),
+            f"{peer} could not use a message of ours: {message.text or 'no reason given'}",
+        )
+
+    def _complain(self, peer: str, role: str, why: str, frame: bytes) -> None:
+        if frame[2:4] != ProtocolError.type.encode():
+            self._sender.transmit(peer, role, complaint(why, frame[1:]))
+        text = f"{peer} sent a packet that could not be used: {why}"
+        self._alerting.sound(Cause("protocol-error", peer, topic="theirs"), text)
+
+
+def _check_direction(message: Message, role: str) -> None:
+    expected = CLIENT_SENDS if role == SERVER else SERVER_SENDS
+    if message.type not in expected and not isinstance(message, AreYouThere):
+        raise MalformedPacket(f"a {role} never receives a Type {message.type}")
+
+
+def _incident_named_in(original: str) -> str | None:
+    """Some programs echo the packet type with the message, and some the class without it."""
+    for prefix in ("M", "", "MI"):
+        with suppress(PacketError):
+            message = decode((prefix + original).encode("utf-8", "replace")).message
+            return getattr(message, "incident_id", None)
+    return None

@@ -1,0 +1,76 @@
+"""Keeps both day logs up with the journal, and says so when it cannot."""
+
+from collections.abc import Callable
+
+from twisted.internet.task import LoopingCall
+from twisted.logger import Logger
+
+from mtnd.clocks import cancel, every
+from mtnd.dispatch.alerts import Cause
+from mtnd.dispatch.events import CLIENT_LOG, SERVER_LOG
+from mtnd.node.alerting import Alerting
+from mtnd.node.ledger import Committed, Ledger
+from mtnd.storage.day_log import DayLog
+from mtnd.storage.journal import StorageError
+
+_log = Logger()
+
+_UNWRITABLE = Cause("storage", topic="logs")
+
+
+class Logbook:
+    """A log that cannot be written does not stop traffic, since the journal completes it later."""
+
+    SETTLE_SECONDS = 2.0
+
+    def __init__(self, ledger: Ledger, alerting: Alerting) -> None:
+        self._ledger = ledger
+        self._alerting = alerting
+        config = ledger.site.config
+        self._logs = [
+            DayLog(config.log_folder, letter, config.timezone, ledger.journal)
+            for letter in (SERVER_LOG, CLIENT_LOG)
+        ]
+        self._loop: LoopingCall | None = None
+        self.failing = False
+
+    def start(self) -> None:
+        """Raises StorageError."""
+        for log in self._logs:
+            log.resume(self._ledger.marks.current.get(log.mark_name))
+        self._alerting.clear_soon(_UNWRITABLE)
+        self._ledger.subscribers.append(self._write)
+        self._loop = every(self._ledger.site.clock, self.SETTLE_SECONDS, self._settle)
+
+    def stop(self) -> None:
+        if self._loop:
+            cancel(self._loop)
+            self._attempt(DayLog.settle)
+        for log in self._logs:
+            log.close()
+
+    def _write(self, committed: Committed) -> None:
+        if not self.failing:
+            self._attempt(lambda log: log.write(committed.events))
+
+    def _settle(self) -> None:
+        was_failing = self.failing
+        if not self._ledger.failure and self._attempt(DayLog.settle) and was_failing:
+            _log.info("The day logs are complete again")
+            self._alerting.clear_soon(_UNWRITABLE)
+
+    def _attempt(self, job: Callable[[DayLog], None]) -> bool:
+        try:
+            for log in self._logs:
+                job(log)
+        except StorageError as error:
+            for log in self._logs:
+                log.doubt()
+            if not self.failing:
+                _log.error("{error}", error=error)
+                text = f"The day logs are behind, and will be completed when they can be: {error}"
+                self._alerting.sound_soon(_UNWRITABLE, text)
+            self.failing = True
+            return False
+        self.failing = False
+        return True

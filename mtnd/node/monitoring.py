@@ -1,0 +1,122 @@
+"""What a node does with a record from another server's eavesdrop port."""
+
+from mtnd.dispatch.alerts import Cause
+from mtnd.dispatch.events import CLIENT_LOG, IN, MONITOR, OUT, Event
+from mtnd.dispatch.fold import Outcome, was_inbound
+from mtnd.dispatch.incidents import Incident
+from mtnd.forms import Json, rfc3339
+from mtnd.framing import Oversized
+from mtnd.mtn import MalformedPacket, Message, PacketError, ServiceStatus, UnitStatus, decode
+from mtnd.mtn.decoding import TOO_LONG
+from mtnd.mtn.messages import IncidentMessage
+from mtnd.mtn.packets import EOT, packet_text
+from mtnd.mtn.records import NOTE, RECEIVED, SENT, Record, read_echo
+from mtnd.node.alerting import Alerting
+from mtnd.node.caseload import Caseload
+from mtnd.node.ledger import Ledger
+
+
+class Monitoring:
+    """All of these are ledger steps. What is overheard is journalled, but is in no day log."""
+
+    def __init__(self, ledger: Ledger, alerting: Alerting, caseload: Caseload) -> None:
+        self._ledger = ledger
+        self._alerting = alerting
+        self._caseload = caseload
+
+    def overhear(self, server: str, time: float, frame: bytes | Oversized) -> None:
+        self.heard(server, time)
+        try:
+            if isinstance(frame, Oversized):
+                raise MalformedPacket(TOO_LONG)
+            record = read_echo(frame, server)
+        except MalformedPacket as error:
+            text = f"{server}'s eavesdrop port sent something unreadable: {error}"
+            self._alerting.sound(Cause("protocol-error", server, topic=MONITOR), text)
+            return
+        if record.flag == NOTE:
+            text = f"{server} noted: {packet_text(record.body.removesuffix(EOT))}"
+            self._ledger.note(text, "", time=time, peer=server, role=MONITOR)
+            return
+        try:
+            message, warnings = decode(record.body, self._ledger.site.config.codes)
+        except PacketError as error:
+            self._record(server, time, record, None, None, {"error": str(error)})
+        else:
+            self._follow(server, time, record, message, {"warnings": warnings} if warnings else {})
+
+    def heard(self, server: str, time: float) -> None:
+        """We were listening to `server` until at least `time`."""
+        self._ledger.marks.put(f"heard.{server}", time)
+
+    def resume(self, server: str, time: float) -> None:
+        """Mark every incident that may have had traffic while we were not listening."""
+        since = self._ledger.marks.current.get(f"heard.{server}")
+        self.heard(server, time)
+        if since is None:
+            return
+        text = f"{server} was not monitored from {rfc3339(since)} to {rfc3339(time)}"
+        gap = {"gap": {"from": rfc3339(since), "to": rfc3339(time)}}
+        self._ledger.note(text, CLIENT_LOG, gap, peer=server, role=MONITOR)
+        for incident in self._caseload.open_incidents():
+            if incident.overheard and incident.provider == server:
+                self._caseload.annotate(incident, text, {"_gap_from": since})
+
+    def _follow(
+        self, server: str, time: float, record: Record, message: Message, detail: Json
+    ) -> None:
+        incident = None
+        if isinstance(message, IncidentMessage):
+            incident = self._caseload.find(message.incident_id)
+        inbound = was_inbound(
+            record.flag, message, server_log=True, remote=record.agency, incident=incident
+        )
+        if inbound is None and isinstance(message, UnitStatus):
+            inbound = self._owned_by_remote(server, record.agency, message)
+        event = self._record(server, time, record, inbound, message, detail)
+        # Our own circuit with the server has already told us this.
+        if record.agency == self._ledger.site.agency != server:
+            return
+        if isinstance(message, UnitStatus | ServiceStatus):
+            self._caseload.track_unit(record.agency if inbound else server, time, message)
+        if isinstance(message, IncidentMessage):
+            self._fold(server, event, message, incident)
+
+    def _owned_by_remote(self, server: str, remote: str, message: UnitStatus) -> bool:
+        """A U record does not say which way it went. A server mostly logs its own sends so."""
+        units = self._ledger.units.current.values()
+        owners = {unit.agency for unit in units if unit.unit_id.upper() == message.unit_id.upper()}
+        return remote in owners and server not in owners
+
+    def _fold(
+        self, server: str, event: Event, message: IncidentMessage, incident: Incident | None
+    ) -> None:
+        _, outcome = self._caseload.apply(event, incident)
+        if outcome is Outcome.UNKNOWN:
+            self._alerting.sound(
+                Cause("unknown-incident", server, message.incident_id),
+                f"{server} has traffic for {message.incident_id}, whose request we did not hear",
+            )
+
+    def _record(
+        self,
+        server: str,
+        time: float,
+        record: Record,
+        inbound: bool | None,
+        message: Message | None,
+        detail: Json,
+    ) -> Event:
+        if inbound is None and record.flag in (RECEIVED, SENT):
+            inbound = record.flag == RECEIVED
+        return self._ledger.record(
+            "message",
+            time,
+            role=MONITOR,
+            flag=record.flag,
+            direction=None if inbound is None else IN if inbound else OUT,
+            peer=record.agency,
+            packet=record.body,
+            detail={"server": server, **detail},
+            decoded=message,
+        )

@@ -1,0 +1,212 @@
+"""What a node does with a message from its own CAD."""
+
+import attrs
+from attrs import frozen
+
+from mtnd.dispatch.alerts import Cause
+from mtnd.dispatch.events import CLIENT, OUT, SERVER, SERVER_LOG, Event
+from mtnd.dispatch.fold import Outcome
+from mtnd.dispatch.incidents import Incident
+from mtnd.forms import Json, without_nulls
+from mtnd.mtn import (
+    Acknowledgment,
+    InvalidMessage,
+    Message,
+    Notification,
+    Request,
+    ServiceStatus,
+    UnitStatus,
+    encode,
+    incident_id,
+    to_mtn_time,
+)
+from mtnd.mtn.messages import CLIENT_SENDS, SERVER_SENDS, IncidentMessage
+from mtnd.mtn.records import SENT
+from mtnd.node.alerting import Alerting
+from mtnd.node.caseload import OPENING, Caseload
+from mtnd.node.inbound import unknown_request_mark
+from mtnd.node.ledger import Ledger, Refusal
+from mtnd.node.sending import Sender
+from mtnd.node.switchboard import Switchboard
+
+_LAST_ID = "last_incident_time"
+
+
+class Unsendable(Refusal, InvalidMessage):
+    """The message is at fault, and nothing was recorded."""
+
+
+@frozen
+class Order:
+    """A message to send. `by` names who asked; `digest` tells a repeat from a reused key."""
+
+    message: Message
+    to: str | None = None
+    by: str | None = None
+    idempotency_key: str | None = None
+    digest: str | None = None
+    warnings: tuple[str, ...] = ()
+    location_id: str | None = None
+
+
+class Outbound:
+    def __init__(
+        self,
+        ledger: Ledger,
+        alerting: Alerting,
+        caseload: Caseload,
+        switchboard: Switchboard,
+        sender: Sender,
+    ) -> None:
+        self._ledger = ledger
+        self._alerting = alerting
+        self._caseload = caseload
+        self._switchboard = switchboard
+        self._sender = sender
+
+    def send(self, order: Order) -> Event:
+        """A ledger step. The event's flag says whether the message left."""
+        if earlier := self._sent_before(order):
+            return earlier
+        message, incident = self._identify(order.message)
+        role = self._role(order.to, message, incident)
+        try:
+            packet, warnings = encode(
+                message, self._ledger.site.config.codes, echo_id=self._is_echo(message, incident)
+            )
+        except InvalidMessage as error:
+            raise Unsendable(error.field, error.reason) from None
+        detail = without_nulls(by=order.by, _digest=order.digest)
+        if warnings or order.warnings:
+            detail["warnings"] = [*order.warnings, *warnings]
+        if isinstance(message, ServiceStatus):
+            event = self.announce_unit(packet, detail)
+        else:
+            assert order.to is not None
+            event = self._sender.transmit(order.to, role, packet, detail=detail)
+            self._follow_up(event, order.to, incident)
+        if event.flag == SENT:
+            event.idempotency_key = order.idempotency_key
+        return event
+
+    def announce_unit(self, packet: bytes, detail: Json) -> Event:
+        """In a step: a Type 20 reaches eavesdroppers as a record in the server's log."""
+        agency = self._ledger.site.agency
+        fields = {"role": SERVER, "flag": SENT, "direction": OUT, "peer": agency, "packet": packet}
+        event = self._ledger.record("message", None, logs=SERVER_LOG, detail=detail, **fields)
+        assert isinstance(event.message, ServiceStatus)
+        self._caseload.track_unit(agency, event.time, event.message)
+        return event
+
+    def _sent_before(self, order: Order) -> Event | None:
+        key = order.idempotency_key
+        if key is None:
+            return None
+        staged = (event for event in self._ledger.staged if event.idempotency_key == key)
+        earlier = next(staged, None) or self._ledger.journal.event_for_key(key)
+        # Answering "sent" to a different message would lose it.
+        if earlier and (earlier.detail or {}).get("_digest") != order.digest:
+            raise Unsendable("Idempotency-Key", "was already used for a different message")
+        return earlier
+
+    def _identify(self, message: Message) -> tuple[Message, Incident | None]:
+        if not isinstance(message, IncidentMessage):
+            return message, None
+        if given := message.incident_id.strip():
+            return attrs.evolve(message, incident_id=given), self._caseload.find(given)
+        if not isinstance(message, Request | Notification):
+            raise Unsendable("incident_id", "is required")
+        site = self._ledger.site
+        time = max(to_mtn_time(site.now()), self._ledger.marks.current.get(_LAST_ID, 0) + 1)
+        # The CAD, or the server that we stand by for, may have chosen this id already.
+        while self._caseload.find(incident_id(site.agency, time)):
+            time += 1
+        # A refusal after this only skips a number.
+        self._ledger.marks.put(_LAST_ID, time)
+        return attrs.evolve(message, incident_id=incident_id(site.agency, time)), None
+
+    def _role(self, to: str | None, message: Message, incident: Incident | None) -> str:
+        """Which of our two circuits with `to` carries the message."""
+        if isinstance(message, ServiceStatus):
+            if to is not None:
+                raise Unsendable("to", "must be left out: a Type 20 goes to every eavesdropper")
+            return SERVER
+        peers = self._ledger.site.config.peers
+        if to not in peers:
+            named = "is required" if to is None else f"{to} is not a peer"
+            raise Unsendable("to", f"{named}; the peers are {', '.join(peers) or 'none'}")
+        assert to is not None
+        if isinstance(message, Acknowledgment):
+            self._check_owed(to, message, incident)
+        sends = {CLIENT: CLIENT_SENDS, SERVER: SERVER_SENDS}
+        roles = [role for role, types in sends.items() if message.type in types]
+        if incident:
+            role = self._role_in(incident, to)
+            if role not in roles:
+                ours = "requestor" if role == CLIENT else "provider"
+                reason = f"we are this incident's {ours}, which never sends a Type {message.type}"
+                raise Unsendable("type", reason)
+            return role
+        set_up = [r for r in roles if (peers[to].dial if r == CLIENT else peers[to].calls_from)]
+        if not set_up:
+            keys = " or ".join("dial" if role == CLIENT else "calls_from" for role in roles)
+            raise Unsendable("to", f"peers.{to} has no {keys}, which a Type {message.type} needs")
+        if isinstance(message, UnitStatus) and len(set_up) > 1:
+            return SERVER if message.incident_id.upper().startswith(to) else CLIENT
+        return next((role for role in set_up if self._switchboard.circuit(to, role)), set_up[0])
+
+    def _role_in(self, incident: Incident, to: str) -> str:
+        agency = self._ledger.site.agency
+        if (incident.requestor, incident.provider) == (agency, to):
+            return CLIENT
+        if (incident.requestor, incident.provider) == (to, agency):
+            return SERVER
+        raise Unsendable(
+            "to",
+            f"{incident.id} is between {incident.requestor} and {incident.provider}; "
+            "a request to another agency needs a new id",
+        )
+
+    def _check_owed(self, to: str, message: Acknowledgment, incident: Incident | None) -> None:
+        """A Type 02 must answer a request that is on disk, and answer it once."""
+        if incident:
+            owed = any(ask.acknowledged is None for ask in incident.asks)
+        else:
+            owed = message.incident_id in self._unknown_requests(to)
+        if not owed:
+            raise Unsendable("incident_id", "has no request that awaits a Type 02")
+
+    def _unknown_requests(self, peer: str) -> list[str]:
+        return list(self._ledger.marks.current.get(unknown_request_mark(peer), []))
+
+    def _is_echo(self, message: Message, incident: Incident | None) -> bool:
+        return incident is not None or isinstance(message, Acknowledgment)
+
+    def _follow_up(self, event: Event, to: str, known: Incident | None) -> None:
+        message = event.message
+        assert message is not None
+        about = message.incident_id if isinstance(message, IncidentMessage) else None
+        if about:
+            # Writing may have changed the id's characters.
+            _, outcome = self._caseload.apply(event, known or self._caseload.find(about))
+            if outcome is not Outcome.APPLIED:
+                self._warn_of(event, to, about, outcome)
+        if isinstance(message, UnitStatus):
+            self._caseload.track_unit(self._ledger.site.agency, event.time, message)
+        if event.flag != SENT:
+            topic = OPENING if isinstance(message, Request | Notification) else message.type
+            self._alerting.sound(
+                Cause("undeliverable", to, about, topic),
+                f"A Type {message.type}{f' for {about}' if about else ''} did not reach {to}: "
+                "the circuit is down. It will not be sent later, so telephone them",
+            )
+
+    def _warn_of(self, event: Event, to: str, about: str, outcome: Outcome) -> None:
+        assert event.detail is not None
+        duplicate = outcome is Outcome.DUPLICATE
+        warning = "already requested, so MTN ignores this" if duplicate else "not known here"
+        event.detail.setdefault("warnings", []).append(f"incident_id: {warning}")
+        owed = self._unknown_requests(to)
+        if isinstance(event.message, Acknowledgment) and event.flag == SENT and about in owed:
+            owed.remove(about)
+            self._ledger.marks.put(unknown_request_mark(to), owed)

@@ -1,0 +1,109 @@
+"""Runs the site's own command for each new alert, so that it can page someone."""
+
+import json
+import os
+from collections import deque
+from contextlib import suppress
+from typing import Any
+
+from twisted.internet.error import ProcessDone, ProcessExitedAlready
+from twisted.internet.protocol import ProcessProtocol
+from twisted.logger import Logger
+from twisted.python.failure import Failure
+
+from mtnd.clocks import cancel
+from mtnd.dispatch.alerts import Cause
+from mtnd.forms import Json
+from mtnd.node.alerting import Alerting
+from mtnd.node.ledger import Committed, Ledger
+
+_log = Logger()
+
+# Alert kinds are fixed, and an operational message is the one that is plain news for a person.
+_BROKEN = Cause("operational-message", topic="alerts.command")
+
+
+class Pager:
+    MAX_RUNNING = 4
+    MAX_WAITING = 1000
+
+    def __init__(self, reactor: Any, ledger: Ledger, alerting: Alerting) -> None:
+        self._reactor = reactor
+        self._ledger = ledger
+        self._alerting = alerting
+        self._waiting: deque[Json] = deque(maxlen=self.MAX_WAITING)
+        self._running = 0
+        ledger.subscribers.append(self._page_new)
+        ledger.on_failure.append(lambda alert: self._page(alert.to_json()))
+
+    def _page_new(self, committed: Committed) -> None:
+        if not self._ledger.site.config.alerts.command:
+            return
+        broken = self._ledger.alerts.current.get(_BROKEN)
+        for event in committed.events:
+            detail = event.detail or {}
+            is_new = event.kind == "alert" and detail["state"] == "raised"
+            if is_new and not (broken and broken.id == event.seq):
+                self._page(detail["alert"])
+
+    def _page(self, alert: Json) -> None:
+        self._waiting.append({**alert, "agency": self._ledger.site.agency})
+        self._run_waiting()
+
+    def _run_waiting(self) -> None:
+        config = self._ledger.site.config
+        command = config.alerts.command
+        while command and self._waiting and self._running < self.MAX_RUNNING:
+            page = _Page(self, self._reactor, self._waiting.popleft(), config.alerts.timeout)
+            self._running += 1
+            try:
+                self._reactor.spawnProcess(
+                    page, command[0], list(command), dict(os.environ), str(config.folder)
+                )
+            except OSError as error:
+                self._running -= 1
+                self._report(str(error))
+
+    def ended(self, fault: str | None) -> None:
+        self._running -= 1
+        if fault:
+            self._report(fault)
+        elif _BROKEN in self._ledger.alerts.current:
+            self._alerting.clear_soon(_BROKEN)
+        self._run_waiting()
+
+    def _report(self, fault: str) -> None:
+        _log.error("The alert command failed: {fault}", fault=fault)
+        self._alerting.sound_soon(_BROKEN, f"Nobody was paged: the alert command failed: {fault}")
+
+
+class _Page(ProcessProtocol):
+    transport: Any
+
+    def __init__(self, pager: Pager, clock: Any, alert: Json, timeout: float) -> None:
+        self._pager = pager
+        self._clock = clock
+        self._alert = alert
+        self._timeout = timeout
+        self._overdue = False
+
+    def connectionMade(self) -> None:
+        self._deadline = self._clock.callLater(self._timeout, self._kill)
+        self.transport.write(json.dumps(self._alert).encode() + b"\n")
+        self.transport.closeStdin()
+
+    def _kill(self) -> None:
+        self._overdue = True
+        with suppress(ProcessExitedAlready):
+            self.transport.signalProcess("KILL")
+
+    def processExited(self, reason: Any) -> None:
+        cancel(self._deadline)
+        self._pager.ended(self._fault(reason))
+
+    def _fault(self, reason: Failure) -> str | None:
+        if self._overdue:
+            return f"it ran for more than {self._timeout:g} s"
+        if isinstance(reason.value, ProcessDone):
+            return None
+        return f"it ended with status {getattr(reason.value, 'exitCode', None)}"

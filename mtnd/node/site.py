@@ -1,0 +1,22 @@
+"""What every part of a node is given."""
+
+import time
+
+from attrs import define
+from twisted.internet.interfaces import IReactorTime
+
+from mtnd.clocks import WallClock
+from mtnd.config import Config
+
+
+@define
+class Site:
+    """Read `config` at each use, since a reload replaces it."""
+
+    config: Config
+    clock: IReactorTime
+    now: WallClock = time.time
+
+    @property
+    def agency(self) -> str:
+        return self.config.agency

@@ -1,0 +1,172 @@
+"""Which circuits are up, and the notes and alerts that their coming and going earn."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
+
+from twisted.logger import Logger
+
+from mtnd.circuits.circuit import Circuit
+from mtnd.dispatch.alerts import Cause
+from mtnd.dispatch.events import CLIENT, EAVESDROP, LOG_OF_ROLE, MONITOR, SERVER, SERVER_LOG
+from mtnd.forms import Json, rfc3339, visible
+from mtnd.mtn.packets import packet_text
+from mtnd.node.alerting import Alerting
+from mtnd.node.ledger import Committed, Ledger
+from mtnd.throttle import Throttle
+
+_log = Logger()
+
+_NAMES = {
+    SERVER: "MTN circuit from",
+    CLIENT: "MTN circuit to",
+    EAVESDROP: "Eavesdrop circuit from",
+    MONITOR: "Monitor circuit to",
+}
+
+
+class Line(NamedTuple):
+    """The place of one circuit. `role` is ours."""
+
+    peer: str
+    role: str
+
+    def __str__(self) -> str:
+        return f"{_NAMES[self.role]} {self.peer}"
+
+    @property
+    def outage(self) -> Cause:
+        return Cause("circuit-down", self.peer, topic=self.role)
+
+
+class Switchboard:
+    def __init__(self, ledger: Ledger, alerting: Alerting) -> None:
+        self._ledger = ledger
+        self._alerting = alerting
+        self._circuits: dict[Line, Circuit] = {}
+        self._eavesdroppers: list[Circuit] = []
+        self._since: dict[Line, float] = {}
+        self._started = ledger.site.now()
+        self._refusals = Throttle(ledger.site.clock, burst=20, interval=300)
+        self._stopping = False
+        ledger.subscribers.append(self._echo)
+
+    def lines(self) -> Iterator[Line]:
+        """Every circuit that the settings allow."""
+        for code, peer in self._ledger.site.config.peers.items():
+            allowed = (peer.calls_from, peer.dial, peer.eavesdrops_from, peer.monitor)
+            yield from (Line(code, r) for r, some in zip(_NAMES, allowed, strict=True) if some)
+
+    def circuit(self, peer: str, role: str) -> Circuit | None:
+        """The circuit, if it can be written to."""
+        circuit = self._circuits.get((peer, role))  # type: ignore[call-overload]
+        return circuit if circuit and circuit.writable else None
+
+    def circuits(self) -> list[Circuit]:
+        return list(self._circuits.values())
+
+    def status(self) -> list[Json]:
+        return [
+            {
+                "peer": line.peer,
+                "role": line.role,
+                "up": line in self._circuits,
+                "since": rfc3339(self._since.get(line, self._started)),
+                **({"address": self._circuits[line].address} if line in self._circuits else {}),
+            }
+            for line in self.lines()
+        ]
+
+    def connect(self, circuit: Circuit) -> bool:
+        line = Line(circuit.peer, circuit.role)
+        old = self._circuits.get(line)
+        if self._stopping or (old and line.role == EAVESDROP and old.writable):
+            circuit.drop("refused")
+            self.refuse(line.role, circuit.address, f"{line.peer} already has a circuit")
+            return False
+        if old:
+            self._remove(line)
+            old.drop("a new circuit replaced it")
+            self._note(line, False, f"{line} replaced by a new one")
+        self._circuits[line] = circuit
+        if line.role == EAVESDROP:
+            self._eavesdroppers.append(circuit)
+        self._note(line, True, f"{line} is up ({circuit.address})")
+        if line.role != EAVESDROP:
+            self._ledger.submit(partial(self._restore, line))
+        return True
+
+    def disconnect(self, circuit: Circuit) -> None:
+        line = Line(circuit.peer, circuit.role)
+        if circuit.role != EAVESDROP and circuit.framer.unfinished:
+            self._ledger.submit(partial(self._report_torn, line, circuit.framer.unfinished))
+        if self._circuits.get(line) is circuit:
+            self._remove(line)
+            text = f"{line} is down: {circuit.why_ended}"
+            self._note(line, False, text)
+            if line.role != EAVESDROP and not self._stopping and line in self.lines():
+                self._alerting.sound_soon(line.outage, text)
+
+    def report_failed_dial(self, line: Line, why: str) -> None:
+        text = f"{line} is down: {why}"
+        if line not in self._since:
+            self._note(line, False, text)
+        self._alerting.sound_soon(line.outage, text)
+
+    def report_absentees(self) -> None:
+        """Raise the callers who had a circuit before this start, and have not come back."""
+        for line in self.lines():
+            known = self._ledger.marks.current.get(f"called.{line.peer}")
+            if line.role == SERVER and known and line not in self._since:
+                self._alerting.sound_soon(line.outage, f"{line} is down: no call since our start")
+
+    def forget_unconfigured(self) -> None:
+        """Clear the outages of circuits that the settings no longer allow."""
+        allowed = {line.outage for line in self.lines()}
+        for cause in self._ledger.alerts.of_kind("circuit-down"):
+            if cause not in allowed:
+                self._alerting.clear_soon(cause)
+
+    def refuse(self, role: str, address: str, why: str) -> None:
+        unnoted = self._refusals.admit()
+        if unnoted is None or self._stopping:
+            return
+        port = "eavesdrop" if role == EAVESDROP else "MTN"
+        text = f"Refused a call to the {port} port from {address}: {why}"
+        text += f" ({unnoted} more refusals were not noted)" if unnoted else ""
+        _log.warn("{text}", text=text)
+        now = self._ledger.site.now()
+        self._ledger.submit(lambda: self._ledger.note(text, SERVER_LOG, time=now, role=role))
+
+    def begin_stopping(self) -> None:
+        self._stopping = True
+
+    def _remove(self, line: Line) -> None:
+        circuit = self._circuits.pop(line)
+        if line.role == EAVESDROP:
+            self._eavesdroppers.remove(circuit)
+
+    def _note(self, line: Line, up: bool, text: str) -> None:
+        now = self._since[line] = self._ledger.site.now()
+        _log.info("{text}", text=text)
+        fields = {"time": now, "peer": line.peer, "role": line.role}
+        logs = LOG_OF_ROLE[line.role]
+        self._ledger.submit(lambda: self._ledger.note(text, logs, {"up": up}, **fields))
+
+    def _restore(self, line: Line) -> None:
+        self._alerting.clear(line.outage)
+        if line.role == SERVER:
+            self._ledger.marks.put(f"called.{line.peer}", True)
+
+    def _report_torn(self, line: Line, fragment: bytes) -> None:
+        text = f"{line} ended in the middle of a packet"
+        whole = f"{text}: {visible(packet_text(fragment))}"
+        self._ledger.note(whole, LOG_OF_ROLE[line.role], peer=line.peer, role=line.role)
+        self._alerting.sound(Cause("protocol-error", line.peer, topic="torn"), text)
+
+    def _echo(self, committed: Committed) -> None:
+        if self._eavesdroppers:
+            logged = (event for event in committed.events if SERVER_LOG in event.logs)
+            if records := b"".join(event.record().echoed() for event in logged):
+                for circuit in list(self._eavesdroppers):
+                    circuit.send(records)
