@@ -1,0 +1,5 @@
+import sys
+
+from mtnd.cli import main
+
+sys.exit(main())

@@ -1,0 +1,1 @@
+"""The running process: its ports, its state folder, and the parts around its node."""

@@ -1,0 +1,125 @@
+"""Starts and stops everything, in order."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from twisted.application.service import Service
+from twisted.internet.defer import Deferred
+from twisted.internet.task import deferLater
+from twisted.logger import Logger
+
+from mtnd.clocks import make_steady
+from mtnd.config import Config, ConfigError, config_warnings
+from mtnd.daemon.part import Part
+from mtnd.daemon.ports import Ports
+from mtnd.node.exchange import Exchange
+from mtnd.node.node import Node
+from mtnd.node.pager import Pager
+from mtnd.node.raw_link import RawLinkFactory
+from mtnd.node.site import Site
+from mtnd.storage.journal import StorageError
+from mtnd.storage.sqlite_journal import SqliteJournal
+from mtnd.storage.state_folder import StateFolder
+from mtnd.storage.tokens import FIRST_TOKEN_FILE, Tokens
+from mtnd.web.api import Api
+from mtnd.web.site import WebFactory
+
+_log = Logger()
+
+PARTS: tuple[type[Part], ...] = ()
+
+
+class Daemon(Service):
+    """TCP ports are bound as root, and files are opened only once `--uid` has taken effect."""
+
+    # How long the last packets and notes get to leave.
+    FAREWELL_SECONDS = 0.1
+
+    def __init__(self, reactor: Any, config: Config, in_foreground: bool = True) -> None:
+        self._reactor = reactor
+        self._in_foreground = in_foreground
+        self._folder = StateFolder(config.state_dir)
+        self._ports = Ports(reactor)
+        self.node = Node(Site(config, reactor), SqliteJournal(config.state_dir, config.agency))
+        self._exchange = Exchange(reactor, self.node)
+        self._pager = Pager(reactor, self.node.ledger, self.node.alerting)
+        self._parts = [part(reactor, self.node) for part in PARTS]
+        self._api = Api(self.node, Tokens(config.state_dir))
+        for part in self._parts:
+            self.node.amenders.append(part.amend)
+            self._api.extend(part.routes(), part.schemas(), part.status, part.describe)
+        self._web = WebFactory(reactor, self._api)
+
+    def privilegedStartService(self) -> None:
+        make_steady(self._reactor)
+        with self._refusing_to_start():
+            self._listen(on_files=False)
+
+    def startService(self) -> None:
+        config = self.node.site.config
+        with self._refusing_to_start():
+            self._folder.claim()
+            self._api.tokens.ensure_first()
+            self._listen(on_files=True)
+            self.node.start()
+            for part in self._parts:
+                part.start()
+        self._exchange.start()
+        self.running = 1
+        for warning in config_warnings(config):
+            _log.warn("{warning}", warning=warning)
+        self._announce(config)
+
+    def stopService(self) -> "Deferred[None]":
+        return Deferred.fromCoroutine(self._stop())
+
+    async def _stop(self) -> None:
+        if not self.running:
+            return
+        self.running = 0
+        self._exchange.stop()
+        self.node.begin_stopping()
+        self._api.stop()
+        await self._ports.close()
+        for part in reversed(self._parts):
+            with _log.failuresHandled("A part did not stop cleanly"):
+                await part.stop()
+        await deferLater(self._reactor, self.FAREWELL_SECONDS)
+        self.node.stop()
+        self._folder.release()
+
+    def _listen(self, on_files: bool) -> None:
+        config = self.node.site.config
+        for key, endpoint, factory in (
+            ("server.listen", config.server.listen, self._exchange.server),
+            ("server.eavesdrop", config.server.eavesdrop, self._exchange.eavesdrop),
+            ("api.listen", config.api and config.api.listen, self._web),
+            ("cad.socket", config.cad.socket, RawLinkFactory(self.node)),
+        ):
+            if endpoint and (endpoint.kind == "unix") == on_files:
+                self._ports.listen(key, endpoint, factory)
+
+    def _announce(self, config: Config) -> None:
+        _log.info("{agency} is ready", agency=config.agency)
+        if config.api and "port" in config.api.listen.options:
+            _log.info(
+                "The board and API are at {scheme}://{address}/ and their token is in {file}",
+                scheme="https" if config.api.listen.kind == "ssl" else "http",
+                address=str(config.api.listen.from_this_host),
+                file=os.fspath(config.state_dir / FIRST_TOKEN_FILE),
+            )
+
+    @contextmanager
+    def _refusing_to_start(self) -> Iterator[None]:
+        try:
+            yield
+        except (ConfigError, StorageError) as error:
+            if not self._in_foreground:
+                # twistd passes an exception's text back to the terminal that it left.
+                raise ConfigError(error) from None
+            # By now twistd has turned sys.stderr into its log.
+            print(f"mtnd: {error}", file=sys.__stderr__, flush=True)
+            sys.exit(1)

@@ -1,0 +1,104 @@
+"""The route for events, in pages or as a stream."""
+
+from mtnd.forms import Json
+from mtnd.node.node import Node
+from mtnd.storage.tokens import Tokens
+from mtnd.web.access import refuse_other_origins, require_full
+from mtnd.web.incidents import find_incident
+from mtnd.web.problems import invalid
+from mtnd.web.routing import JSON_TYPE, Call, Parameter, Route, whole_number
+from mtnd.web.schemas import FLAG, INTEGER, array, choice, record, ref
+from mtnd.web.stream import STREAM_TYPE, EventStream
+
+
+class EventRoutes:
+    PAGE = 1000
+    LARGEST_PAGE = 5000
+
+    def __init__(self, node: Node, tokens: Tokens) -> None:
+        self._node = node
+        self._tokens = tokens
+        self._streams: set[EventStream] = set()
+
+    def routes(self) -> list[Route]:
+        return [
+            Route(
+                "GET",
+                "/v1/events",
+                self._events,
+                f"Events in order. With `Accept: {STREAM_TYPE}`, a live stream.",
+                record({"events": array(ref("Event")), "more": FLAG}),
+                content_types=(JSON_TYPE, STREAM_TYPE),
+                parameters=(
+                    Parameter(
+                        "after",
+                        "The last `seq` already seen. Without it a stream starts from now.",
+                        INTEGER,
+                    ),
+                    Parameter(
+                        "limit", f"{self.PAGE} by default, {self.LARGEST_PAGE} at most.", INTEGER
+                    ),
+                    Parameter("incident", "Only this incident's events. Not for a stream."),
+                    Parameter("cad", "1 attaches the stream as the CAD.", choice("0", "1")),
+                    Parameter("Last-Event-ID", "Overrides `after`.", INTEGER, "header"),
+                ),
+                problems={
+                    403: "A read-only token may not attach as the CAD.",
+                    404: "There is no such incident.",
+                },
+            )
+        ]
+
+    def end_streams(self) -> None:
+        for stream in list(self._streams):
+            stream.end()
+
+    async def _events(self, call: Call) -> Json | None:
+        if STREAM_TYPE not in (call.header("Accept") or "") or call.request.method == b"HEAD":
+            return self._page(call)
+        as_cad = self._attaches(call)
+        stream = EventStream(self._node, call, self._tokens)
+        after = self._resume_point(call, as_cad)
+        self._streams.add(stream)
+        try:
+            await stream.run(after, as_cad)
+        finally:
+            self._streams.discard(stream)
+        return None
+
+    def _page(self, call: Call) -> Json:
+        after = call.number("after", 0)
+        limit = min(call.number("limit", self.PAGE, least=1), self.LARGEST_PAGE)
+        journal = self._node.ledger.journal
+        if (incident_id := call.query("incident")) is None:
+            events = journal.events(after, limit + 1)
+        else:
+            own = journal.incident_events(find_incident(self._node, incident_id).ref)
+            events = [event for event in own if event.seq > after]
+        return {"events": [e.to_json() for e in events[:limit]], "more": len(events) > limit}
+
+    def _attaches(self, call: Call) -> bool:
+        if call.query("incident") is not None:
+            raise invalid("incident", "is for pages: a stream has every event")
+        given = call.query("cad")
+        if given not in (None, "0", "1"):
+            raise invalid("cad", "must be 0 or 1")
+        # An open stream lets requests be acknowledged, so opening one is an action.
+        refuse_other_origins(call.request)
+        if given == "1":
+            require_full(call.token)
+        return given == "1"
+
+    def _resume_point(self, call: Call, as_cad: bool) -> int:
+        last = self._node.ledger.last_seq
+        if given := call.header("Last-Event-ID"):
+            name, after = "Last-Event-ID", whole_number("Last-Event-ID", given)
+        else:
+            default = self._node.cad.resume_point if as_cad else last
+            name, after = "after", call.number("after", default)
+        # Waiting for the numbers to catch up would hide requests, as after a restore.
+        if after > last:
+            raise invalid(
+                name, f"is past the last event, which is {last}: is this another journal?"
+            )
+        return after

@@ -1,0 +1,91 @@
+"""Routes by which a CAD sends, and shows that it is alive."""
+
+import hashlib
+import json
+
+from mtnd.forms import Json
+from mtnd.mtn import from_json
+from mtnd.mtn.records import SENT
+from mtnd.node.node import Node
+from mtnd.node.outbound import Order
+from mtnd.web.problems import Problem, invalid
+from mtnd.web.routing import Access, Call, Parameter, Reply, Route
+from mtnd.web.schemas import TEXT, choice, record, ref
+
+_KEY = "Idempotency-Key"
+
+
+class MessageRoutes:
+    MAX_KEY_LENGTH = 255
+
+    def __init__(self, node: Node) -> None:
+        self._node = node
+
+    def routes(self) -> list[Route]:
+        return [
+            Route(
+                "POST",
+                "/v1/messages",
+                self._send,
+                "Send a message now, or not at all.",
+                ref("Event"),
+                Access.WRITE,
+                status=201,
+                body=record({"message": ref("Message")}, to=TEXT, location_id=TEXT),
+                parameters=(
+                    Parameter(
+                        _KEY,
+                        "A repeat of a key that was sent gives the first answer and sends nothing.",
+                        place="header",
+                    ),
+                ),
+                problems={503: "It was not sent, and will not be: use the telephone."},
+            ),
+            Route(
+                "POST",
+                "/v1/cad/heartbeat",
+                self._heartbeat,
+                "Show that the attached CAD is alive.",
+                record({"cad": choice("up", "down")}),
+                Access.WRITE,
+            ),
+        ]
+
+    async def _send(self, call: Call) -> Reply:
+        self._node.cad.show_life()
+        event = await self._node.send(self._order(call))
+        if event.flag != SENT:
+            raise Problem(
+                503,
+                f"the circuit with {event.peer} is down, so the message was not sent and will "
+                "not be sent later: telephone them",
+                incident_id=getattr(event.message, "incident_id", None),
+                event=event.to_json(),
+            )
+        return Reply(event.to_json(), 201)
+
+    def _order(self, call: Call) -> Order:
+        body = call.json(["to", "message", "location_id"])
+        digest = hashlib.sha256(json.dumps(body, sort_keys=True).encode()).hexdigest()[:32]
+        message = body.get("message")
+        if isinstance(message, dict) and "location_id" in message:
+            body.setdefault("location_id", message.pop("location_id"))
+        for name in ("to", "location_id"):
+            if not isinstance(body.get(name), str | None):
+                raise invalid(name, "must be a string")
+        key = call.header(_KEY)
+        if key is not None and not 0 < len(key) <= self.MAX_KEY_LENGTH:
+            raise invalid(_KEY, f"must have 1 to {self.MAX_KEY_LENGTH} characters")
+        to = body.get("to")
+        return Order(
+            from_json(message),
+            None if to is None else to.strip().upper(),
+            call.token.name,
+            key,
+            None if key is None else digest,
+            location_id=body.get("location_id"),
+        )
+
+    def _heartbeat(self, call: Call) -> Json:
+        self._node.cad.show_life()
+        return {"cad": "up" if self._node.cad.up else "down"}

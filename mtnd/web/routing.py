@@ -1,0 +1,121 @@
+"""A route is stated once: the server and the OpenAPI document are both made from it."""
+
+import json
+import re
+from collections.abc import Awaitable, Callable, Collection
+from enum import Enum, auto
+from typing import Any, NamedTuple
+
+from attrs import Factory, frozen
+
+from mtnd.forms import Json
+from mtnd.storage.tokens import Token
+from mtnd.web.problems import Problem, invalid
+
+JSON_TYPE = "application/json"
+LARGEST_NUMBER = 2**63 - 1
+
+_NUMBER = re.compile("[0-9]{1,19}")
+
+
+class Access(Enum):
+    OPEN = auto()
+    READ = auto()
+    WRITE = auto()
+
+
+class Reply(NamedTuple):
+    """For what is not a JSON object with status 200."""
+
+    body: Json | bytes
+    status: int = 200
+    content_type: str = JSON_TYPE
+
+
+class Call:
+    """One HTTP request. `path` has the values of the route's `{names}`."""
+
+    def __init__(self, request: Any, token: Token | None, path: dict[str, str]) -> None:
+        self.request = request
+        self.path = path
+        self._token = token
+
+    @property
+    def token(self) -> Token:
+        assert self._token is not None
+        return self._token
+
+    def header(self, name: str) -> str | None:
+        value = self.request.getHeader(name.encode())
+        return None if value is None else str(value.decode("latin-1"))
+
+    def query(self, name: str) -> str | None:
+        values = self.request.args.get(name.encode())
+        return str(values[-1].decode("utf-8", "replace")) if values else None
+
+    def number(self, name: str, default: int, least: int = 0) -> int:
+        given = self.query(name)
+        return default if given is None else whole_number(name, given, least)
+
+    def json(self, fields: Collection[str]) -> Json:
+        """The body: an object with no other members than `fields`."""
+        try:
+            body = json.loads(self.request.content.read(), object_pairs_hook=_without_repeats)
+            json.dumps(body, ensure_ascii=False).encode()
+        except UnicodeError:
+            raise Problem(400, "the body is not valid Unicode; send it as UTF-8") from None
+        except (ValueError, RecursionError) as error:
+            raise Problem(400, f"the body is not JSON: {error}") from None
+        if not isinstance(body, dict):
+            raise invalid("body", "must be an object")
+        for name in body:
+            if name not in fields:
+                raise invalid(name, f"is not a field here; the fields are {', '.join(fields)}")
+        return body
+
+
+Answer = Json | Reply | None
+
+
+@frozen
+class Parameter:
+    name: str
+    description: str
+    schema: Json = Factory(lambda: {"type": "string"})
+    place: str = "query"
+
+
+@frozen
+class Route:
+    """`answer` and `body` are JSON Schemas. `problems` says what each error status means here.
+
+    A handler that gives None has written its own answer.
+    """
+
+    method: str
+    path: str
+    handler: Callable[[Call], Answer | Awaitable[Answer]]
+    summary: str
+    answer: Json
+    access: Access = Access.READ
+    status: int = 200
+    content_types: tuple[str, ...] = (JSON_TYPE,)
+    body: Json | None = None
+    parameters: tuple[Parameter, ...] = ()
+    problems: dict[int, str] = Factory(dict)
+
+
+def whole_number(name: str, given: str, least: int = 0) -> int:
+    if not _NUMBER.fullmatch(given) or not least <= int(given) <= LARGEST_NUMBER:
+        raise invalid(name, f"must be a whole number of {least} or more")
+    return int(given)
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> Json:
+    """Keeping only the last of two addresses would be a guess."""
+    members: Json = {}
+    for name, value in pairs:
+        if name in members:
+            raise invalid(name, "is given twice")
+        members[name] = value
+    return members

@@ -1,0 +1,90 @@
+"""Routes for the node's health, circuits, units, alerts and code tables."""
+
+from collections.abc import Callable
+
+from mtnd import __version__
+from mtnd.forms import Json, rfc3339
+from mtnd.node.node import Node
+from mtnd.web.problems import Problem
+from mtnd.web.routing import Access, Call, Route
+from mtnd.web.schemas import TEXT, array, choice, mapping, record, ref
+
+
+class StateRoutes:
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self.status_sources: list[Callable[[], Json]] = []
+
+    def routes(self) -> list[Route]:
+        return [
+            Route(
+                "GET",
+                "/healthz",
+                self._health,
+                "Whether the node can store.",
+                record({"status": choice("ok")}),
+                Access.OPEN,
+            ),
+            Route("GET", "/v1/status", self._status, "The CAD, circuits and links.", ref("Status")),
+            Route(
+                "GET",
+                "/v1/units",
+                self._units,
+                "Every known unit.",
+                record({"units": array(ref("Unit"))}),
+            ),
+            Route(
+                "GET",
+                "/v1/alerts",
+                lambda call: {"alerts": [a.to_json() for a in self._node.alerting.standing()]},
+                "The alerts that stand, oldest first.",
+                record({"alerts": array(ref("Alert"))}),
+            ),
+            Route(
+                "POST",
+                "/v1/alerts/{id}/clear",
+                self._clear,
+                "Clear an alert.",
+                ref("Alert"),
+                Access.WRITE,
+                problems={404: "No such alert stands."},
+            ),
+            Route(
+                "GET",
+                "/v1/codes",
+                lambda call: {"tables": self._node.site.config.codes.tables},
+                "The code tables, with the site's additions.",
+                record({"tables": mapping(mapping(TEXT))}),
+            ),
+        ]
+
+    def _health(self, call: Call) -> Json:
+        if self._node.ledger.failure:
+            raise Problem(503, "the node cannot store; GET /v1/alerts gives the cause")
+        return {"status": "ok"}
+
+    def _status(self, call: Call) -> Json:
+        node = self._node
+        status: Json = {
+            "agency": node.site.agency,
+            "version": __version__,
+            "time": rfc3339(node.site.now()),
+            "seq": node.ledger.last_seq,
+            "cad": "up" if node.cad.up else "down",
+            "cad_mode": node.site.config.cad.mode,
+            "circuits": node.switchboard.status(),
+            "eisec": [],
+        }
+        for source in self.status_sources:
+            status.update(source())
+        return status
+
+    def _units(self, call: Call) -> Json:
+        units = self._node.ledger.units.current
+        return {"units": [units[key].to_json() for key in sorted(units)]}
+
+    async def _clear(self, call: Call) -> Json:
+        given = call.path["id"]
+        if not (given.isascii() and given.isdigit() and len(given) < 20):
+            raise Problem(404, f"no alert {given} stands")
+        return (await self._node.clear_alert(int(given), call.token.name)).to_json()

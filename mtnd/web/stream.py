@@ -1,0 +1,80 @@
+"""One reader's Server-Sent Events."""
+
+import json
+
+from twisted.internet.defer import Deferred
+
+from mtnd.circuits.framed import tune
+from mtnd.circuits.outlet import Outlet
+from mtnd.clocks import cancel, every
+from mtnd.dispatch.events import Event
+from mtnd.node.feed import Feed
+from mtnd.node.node import Node
+from mtnd.storage.journal import StorageError
+from mtnd.storage.tokens import Tokens
+from mtnd.web.routing import Call
+
+STREAM_TYPE = "text/event-stream"
+
+
+class EventStream:
+    # A comment this often lets a reader tell a quiet night from a dead stream.
+    BEAT_SECONDS = 5.0
+
+    def __init__(self, node: Node, call: Call, tokens: Tokens) -> None:
+        self._node = node
+        self._request = call.request
+        self._token = call.token
+        self._tokens = tokens
+        self._open = True
+
+    def run(self, after: int, as_cad: bool) -> "Deferred[None]":
+        """Fires when the stream has ended. Cancel it when the reader goes."""
+        request = self._request
+        self._ended: Deferred[None] = Deferred(lambda _: self._leave())
+        tune(request.transport)
+        request.setHeader("Content-Type", STREAM_TYPE)
+        request.setHeader("X-Accel-Buffering", "no")
+        self._outlet = Outlet(request, self._cut_off)
+        self._outlet.write(b"retry: 1000\n\n")
+        self._beat = every(self._node.site.clock, self.BEAT_SECONDS, self._show_life)
+        self._feed = Feed(self._node.ledger, self._outlet, after, self._render, self.end)
+        self._node.cad.join(self, as_cad)
+        self._feed.start()
+        return self._ended
+
+    def end(self) -> None:
+        if self._open:
+            self._leave()
+            self._request.unregisterProducer()
+            self._ended.callback(None)
+
+    def _cut_off(self) -> None:
+        self._leave()
+        self._request.transport.abortConnection()
+
+    def _leave(self) -> None:
+        if self._open:
+            self._open = False
+            cancel(self._beat)
+            self._feed.stop()
+            self._node.cad.leave(self)
+
+    def _show_life(self) -> None:
+        if self._revoked():
+            self.end()
+        else:
+            self._outlet.write(b": alive\n\n")
+
+    def _revoked(self) -> bool:
+        try:
+            return all(token.digest != self._token.digest for token in self._tokens.all())
+        except StorageError:
+            # An unreadable file revokes nobody: cutting off the CAD would be the worse fault.
+            return False
+
+    def _render(self, events: list[Event]) -> bytes:
+        if self._revoked():
+            self._node.site.clock.callLater(0, self.end)
+            return b""
+        return "".join(f"id: {e.seq}\ndata: {json.dumps(e.to_json())}\n\n" for e in events).encode()
