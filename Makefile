@@ -3,10 +3,13 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 TESTS ?= tests
 
-.PHONY: run test pytest check clean
+.PHONY: run demo test pytest check soak fuzz bench clean
 
 run: $(VENV)/.installed
 	$(BIN)/twistd -n mtnd
+
+demo: $(VENV)/.installed
+	$(BIN)/mtnd demo
 
 test: $(VENV)/.installed-dev
 	PYTHONPATH="$(CURDIR)" $(BIN)/python -m twisted.trial $(TESTS)

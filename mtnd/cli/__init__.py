@@ -21,6 +21,12 @@ COMMANDS = {
     "token": "create, list and revoke API tokens",
     "decode": "turn raw MTN packets into JSON lines",
     "encode": "turn JSON lines into raw MTN packets",
+    "eisec": "locate a 999 caller, manage the password, or simulate BT's server",
+    "plan": "look up, check, import and compare response plans",
+    "log": "read day logs and report on them",
+    "probe": "check an MTN server against the specification",
+    "backup": "copy a node's state, running or not",
+    "demo": "run an invented county on this host",
 }
 
 

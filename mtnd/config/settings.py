@@ -8,6 +8,8 @@ from attrs import Factory, frozen
 
 from mtnd.config import addresses
 from mtnd.config.addresses import HostPort, Listen, Network
+from mtnd.config.eisec import EisecSettings
+from mtnd.config.plan import PlanSettings
 from mtnd.config.schema import (
     BadKey,
     agency_code,
@@ -21,6 +23,7 @@ from mtnd.config.schema import (
     table_of,
     text,
 )
+from mtnd.config.upkeep import RetentionSettings, TimeSettings
 from mtnd.mtn.codes import CodeTables, standard_codes
 
 
@@ -111,6 +114,10 @@ class Config:
     peers: dict[str, Peer] = setting(table_of(section(Peer), agency_code), Factory(dict))
     timers: Timers = setting(section(Timers), Timers())
     alerts: AlertSettings = setting(section(AlertSettings), AlertSettings())
+    eisec: EisecSettings | None = setting(section(EisecSettings), None)
+    plan: PlanSettings | None = setting(section(PlanSettings), None)
+    time: TimeSettings | None = setting(section(TimeSettings), None)
+    retention: RetentionSettings | None = setting(section(RetentionSettings), None)
     codes: CodeTables = setting(_codes, Factory(standard_codes))
     # Not keys: where the settings came from.
     file: Path | None = None

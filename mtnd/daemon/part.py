@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from prometheus_client import CollectorRegistry
+
 from mtnd.dispatch.incidents import Incident
 from mtnd.forms import Json
 from mtnd.node.node import Node
@@ -12,9 +14,10 @@ from mtnd.web.routing import Route
 class Part:
     """Every part is made whatever the settings say, and reads `node.site.config` at each use."""
 
-    def __init__(self, reactor: Any, node: Node) -> None:
+    def __init__(self, reactor: Any, node: Node, metrics: CollectorRegistry) -> None:
         self.reactor = reactor
         self.node = node
+        self.metrics = metrics
 
     def start(self) -> None:
         """The node has started, and root is given up. May raise StorageError or ConfigError."""

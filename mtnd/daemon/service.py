@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from prometheus_client import CollectorRegistry
 from twisted.application.service import Service
 from twisted.internet.defer import Deferred
 from twisted.internet.task import deferLater
@@ -13,8 +14,13 @@ from twisted.logger import Logger
 
 from mtnd.clocks import make_steady
 from mtnd.config import Config, ConfigError, config_warnings
+from mtnd.daemon.eisec import EisecPart
+from mtnd.daemon.metrics import MetricsPart
 from mtnd.daemon.part import Part
+from mtnd.daemon.plans import PlanPart
 from mtnd.daemon.ports import Ports
+from mtnd.daemon.retention import RetentionPart
+from mtnd.daemon.timekeeping import TimePart
 from mtnd.node.exchange import Exchange
 from mtnd.node.node import Node
 from mtnd.node.pager import Pager
@@ -29,7 +35,7 @@ from mtnd.web.site import WebFactory
 
 _log = Logger()
 
-PARTS: tuple[type[Part], ...] = ()
+PARTS: tuple[type[Part], ...] = (PlanPart, EisecPart, TimePart, RetentionPart, MetricsPart)
 
 
 class Daemon(Service):
@@ -46,7 +52,8 @@ class Daemon(Service):
         self.node = Node(Site(config, reactor), SqliteJournal(config.state_dir, config.agency))
         self._exchange = Exchange(reactor, self.node)
         self._pager = Pager(reactor, self.node.ledger, self.node.alerting)
-        self._parts = [part(reactor, self.node) for part in PARTS]
+        metrics = CollectorRegistry()
+        self._parts = [part(reactor, self.node, metrics) for part in PARTS]
         self._api = Api(self.node, Tokens(config.state_dir))
         for part in self._parts:
             self.node.amenders.append(part.amend)

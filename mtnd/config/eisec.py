@@ -1,0 +1,8 @@
+"""The `[eisec]` section."""
+
+from attrs import frozen
+
+
+@frozen
+class EisecSettings:
+    pass

@@ -1,0 +1,8 @@
+"""The `[plan]` section."""
+
+from attrs import frozen
+
+
+@frozen
+class PlanSettings:
+    pass

@@ -1,0 +1,13 @@
+"""The `[time]` and `[retention]` sections."""
+
+from attrs import frozen
+
+
+@frozen
+class TimeSettings:
+    pass
+
+
+@frozen
+class RetentionSettings:
+    pass

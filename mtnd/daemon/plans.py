@@ -1,0 +1,5 @@
+from mtnd.daemon.part import Part
+
+
+class PlanPart(Part):
+    pass
