@@ -1,0 +1,166 @@
+"""Call an MTN server and report each check as pass, fail or warning. Only TST incidents are sent.
+
+Take care: a server knows an agency by its address, and a second circuit from that address may
+replace the agency's live one, which cuts off its real requests. Probe from an address that is
+kept for tests, and tell the server's dispatchers first.
+"""
+
+import ipaddress
+import math
+import re
+import sys
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections import Counter
+from pathlib import Path
+
+from mtnd.cli import options
+from mtnd.cli.errors import Failed, WrongUse
+from mtnd.cli.output import print_json, print_table, say, warn
+from mtnd.forms import visible
+from mtnd.probe.catalogue import load_checks
+from mtnd.probe.link import LinkError
+from mtnd.probe.report import FAIL, PASS, SENT, SKIPPED, WARNING, Report
+from mtnd.probe.script import Script, ScriptError
+from mtnd.probe.session import Session, Target
+
+
+def configure(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("server", metavar="HOST:PORT", nargs="?", type=options.host_port, help="the MTN port")
+    add(
+        "--agency",
+        metavar="CODE",
+        type=_agency,
+        default="SOT",
+        help="the agency that the server takes us for (default: SOT, the County's test agency)",
+    )
+    add("--source", metavar="ADDRESS", type=_address, help="the local address to call from")
+    add("--eavesdrop", metavar="HOST:PORT", type=options.host_port, help="check this echo port too")
+    add(
+        "--script",
+        metavar="PATH",
+        type=Path,
+        action="append",
+        default=[],
+        help="add a script, or a folder of .mtn scripts (repeatable)",
+    )
+    add("--check", metavar="NAME", action="append", help="run only this check (repeatable)")
+    add(
+        "--wait",
+        metavar="SECONDS",
+        type=_seconds,
+        default=math.inf,
+        help="cut every longer wait to this, redials included; for a server on a test bench",
+    )
+    add("--list", action="store_true", help="read the scripts and list them; call nobody")
+    options.add_json(parser)
+
+
+def run(arguments: Namespace) -> int:
+    checks = _chosen(arguments)
+    if arguments.list:
+        _list(checks, arguments.json)
+        return 0
+    if arguments.server is None:
+        raise WrongUse("give the server as HOST:PORT, or --list")
+    checks = _runnable(checks, arguments)
+    if (polls := sum(check.types_sent.count("90") for check in checks)) > 1:
+        warn(f"these checks send {polls} Type 90s; a server in service should get one a minute")
+    session = Session(
+        Target(
+            arguments.server,
+            arguments.agency,
+            arguments.source,
+            arguments.eavesdrop,
+            arguments.wait,
+        )
+    )
+    try:
+        session.call()
+    except LinkError as error:
+        raise Failed(error) from None
+    reports = []
+    try:
+        for check in checks:
+            reports.append(session.run(check))
+            _print(reports[-1], arguments.json)
+    finally:
+        _tell_of_incidents(*session.finish())
+    return _sum_up(reports, arguments.json)
+
+
+def _chosen(arguments: Namespace) -> list[Script]:
+    try:
+        checks = load_checks(arguments.script)
+    except ScriptError as error:
+        raise WrongUse(error) from None
+    names = [check.name for check in checks]
+    for name in arguments.check or ():
+        if name not in names:
+            raise WrongUse(f"no check is named {name}; there are {', '.join(names)}")
+    return [check for check in checks if check.name in (arguments.check or names)]
+
+
+def _runnable(checks: list[Script], arguments: Namespace) -> list[Script]:
+    idle = [check.name for check in checks if check.eavesdrops and not arguments.eavesdrop]
+    if idle and arguments.check:
+        raise WrongUse(f"the check {idle[0]} needs --eavesdrop HOST:PORT")
+    if idle:
+        _remark(f"Not run without --eavesdrop: {', '.join(idle)}")
+    return [check for check in checks if check.name not in idle]
+
+
+def _list(checks: list[Script], as_json: bool) -> None:
+    if not as_json:
+        print_table(("Check", "Title", "Section"), [(c.name, c.title, c.section) for c in checks])
+        return
+    for c in checks:
+        print_json({"check": c.name, "title": c.title, "section": c.section, "file": str(c.path)})
+
+
+def _print(report: Report, as_json: bool) -> None:
+    if as_json:
+        print_json(report.to_json())
+    else:
+        for line in (*report.lines(), ""):
+            say(line)
+
+
+def _tell_of_incidents(told: list[str], untold: list[str]) -> None:
+    if told:
+        _remark(f"Asked the server to close these test incidents: {' '.join(told)}")
+    if untold:
+        _remark(f"These test incidents may also be open there: {' '.join(untold)}")
+
+
+def _sum_up(reports: list[Report], as_json: bool) -> int:
+    counts = Counter(report.result for report in reports)
+    if not as_json:
+        say(", ".join(f"{counts[result]} {result}" for result in (PASS, WARNING, FAIL, SKIPPED)))
+    directions = {traffic.direction for report in reports for traffic in report.exchange}
+    if counts[FAIL] and directions == {SENT}:
+        _remark("No answer came at all. Does the server know this address, and is its CAD up?")
+    return 1 if counts[FAIL] else 0
+
+
+def _remark(text: str) -> None:
+    print(visible(text), file=sys.stderr)
+
+
+def _agency(given: str) -> str:
+    if not re.fullmatch("[A-Za-z0-9]{3}", given):
+        raise ArgumentTypeError(f"must be three letters or digits, not {given!r}")
+    return given.upper()
+
+
+def _address(given: str) -> str:
+    try:
+        return str(ipaddress.ip_address(given))
+    except ValueError as error:
+        raise ArgumentTypeError(str(error)) from None
+
+
+def _seconds(given: str) -> float:
+    if not re.fullmatch(r"[0-9]*\.?[0-9]+", given) or not float(given):
+        raise ArgumentTypeError(f"must be a number of seconds above 0, not {given!r}")
+    return float(given)
