@@ -85,8 +85,7 @@ class Conversation:
     def _refute(self, step: Expect) -> str | None:
         deadline = time.monotonic() + min(step.seconds, self._longest_wait)
         self._listen(deadline, lambda: self._settled(step))
-        if arrival := self._first_for(step):
-            self._unclaimed.remove(arrival)
+        if self._first_for(step):
             return f"the server sent an unwanted {self._wanted(step)}"
         return None if self._is_up(step) else self._closed(step)
 
