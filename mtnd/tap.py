@@ -1,12 +1,15 @@
 """`twistd mtnd`: its options, and the service that they make."""
 
+import pwd
 import sys
-from typing import ClassVar
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, ClassVar
 
+from twisted.application.service import Service
 from twisted.python import usage
 
-from mtnd.config import ConfigError, load_config
-from mtnd.daemon.service import Daemon
+from mtnd.daemon.hangups import Hangups
 
 
 class Options(usage.Options):
@@ -19,20 +22,57 @@ class Options(usage.Options):
 
     def postOptions(self) -> None:
         # The state folder's lock does this job, and a stale or shared pid file blocks a start.
-        asked_for = any(argument.startswith("--pid") for argument in sys.argv)
+        asked_for = any(argument.startswith("--pi") for argument in sys.argv)
         if self.in_foreground and self.parent is not None and not asked_for:
             self.parent["pidfile"] = ""
 
     @property
+    def twistd(self) -> Mapping[str, Any]:
+        return self.parent or {}
+
+    @property
     def in_foreground(self) -> bool:
-        return self.parent is None or bool(self.parent.get("nodaemon", True))
+        return bool(self.twistd.get("nodaemon", True) or self.twistd.get("debug"))
 
 
-def makeService(options: Options) -> Daemon:
+def makeService(options: Options) -> Service:
+    hangups = Hangups()
+    hangups.catch()
+    # Only now, since these take most of the time that a start takes.
     from twisted.internet import reactor
 
+    from mtnd.config import ConfigError, load_config
+    from mtnd.daemon.launch import Launch
+    from mtnd.daemon.service import Daemon
+    from mtnd.forms import visible
+
+    twistd = options.twistd
+    uid, gid = twistd.get("uid"), twistd.get("gid")
+    gid = _group(uid) if gid is None else gid
+    launch = Launch(uid, gid, _log_file(options), _pid_file(twistd), hangups)
     try:
-        config = load_config(options["config"])
+        daemon = Daemon(reactor, load_config(options["config"]), launch)
     except ConfigError as error:
-        sys.exit(f"mtnd: {error}")
-    return Daemon(reactor, config, in_foreground=options.in_foreground)
+        sys.exit(f"mtnd: {visible(str(error))}")
+    if not options.in_foreground:
+        launch.expect_fork()
+    return daemon
+
+
+def _group(uid: int | None) -> int | None:
+    try:
+        return None if uid is None else pwd.getpwuid(uid).pw_gid
+    except KeyError:
+        sys.exit(f"mtnd: there is no user {uid}, so --uid needs --gid as well")
+
+
+def _log_file(options: Options) -> Path | None:
+    twistd = options.twistd
+    name = twistd.get("logfile") or (None if options.in_foreground else "twistd.log")
+    unused = name in (None, "-") or twistd.get("syslog") or twistd.get("logger")
+    return None if unused else Path(str(name)).absolute()
+
+
+def _pid_file(twistd: Mapping[str, Any]) -> Path | None:
+    name = twistd.get("pidfile")
+    return Path(twistd["rundir"], name).absolute() if name else None

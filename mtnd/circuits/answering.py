@@ -5,14 +5,21 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from twisted.internet.interfaces import IReactorTime
-from twisted.internet.protocol import ServerFactory
+from twisted.internet.protocol import Protocol, ServerFactory
 
 from mtnd.circuits.circuit import Circuit, ICircuitOwner
+from mtnd.circuits.handshake import Handshake
+from mtnd.circuits.tls import Demand, meets
 from mtnd.config.addresses import Network
+
+STRANGER = "no agency has that address"
 
 
 class AnsweringFactory(ServerFactory):
     """Closes the call of anyone whom `admit` has not named."""
+
+    # For each agency, so that stalled handshakes cannot use up the descriptors.
+    MAX_HANDSHAKES = 8
 
     noisy = False
     circuit: type[Circuit]
@@ -20,20 +27,55 @@ class AnsweringFactory(ServerFactory):
     def __init__(self, clock: IReactorTime, owner: ICircuitOwner) -> None:
         self._clock = clock
         self._owner = owner
-        self._callers: list[tuple[Network, str]] = []
+        self._callers: dict[Network, str] = {}
+        self._shapes: list[tuple[int, int]] = []
+        self._demands: Mapping[str, Demand] = {}
+        self._handshakes: dict[str, list[Handshake]] = {}
 
-    def admit(self, callers: Mapping[str, Iterable[Network]]) -> None:
-        pairs = [(network, code) for code, networks in callers.items() for network in networks]
-        self._callers = sorted(pairs, key=lambda pair: -pair[0].prefixlen)
+    def admit(
+        self, callers: Mapping[str, Iterable[Network]], demands: Mapping[str, Demand] | None = None
+    ) -> None:
+        """Agencies in `demands` must use TLS. Handshakes under the old terms are ended."""
+        self._callers = {network: code for code, some in callers.items() for network in some}
+        self._shapes = sorted({(n.prefixlen, n.version) for n in self._callers}, reverse=True)
+        self._demands = demands or {}
+        for handshake in [each for some in self._handshakes.values() for each in some]:
+            handshake.abandon("our settings changed during the handshake")
 
     def agency_at(self, host: str) -> str | None:
         """The narrowest network that holds the address decides."""
         address = ipaddress.ip_address(host.partition("%")[0])
         address = getattr(address, "ipv4_mapped", None) or address
-        return next((code for network, code in self._callers if address in network), None)
-
-    def buildProtocol(self, addr: Any) -> Circuit | None:
-        if peer := self.agency_at(addr.host):
-            return self.circuit(self._clock, self._owner, peer, addr.host)
-        self._owner.caller_refused(self.circuit.role, addr.host, "no agency has that address")
+        for length, version in self._shapes:
+            if version == address.version:
+                network = ipaddress.ip_network((address, length), strict=False)
+                if network in self._callers:
+                    return self._callers[network]
         return None
+
+    def allows(self, circuit: Circuit) -> bool:
+        """Whether a circuit that was answered earlier would be answered now."""
+        known = self.agency_at(circuit.address) == circuit.peer
+        return known and meets(circuit.proof, self._demands.get(circuit.peer))
+
+    def buildProtocol(self, addr: Any) -> Protocol | None:
+        peer = self.agency_at(addr.host)
+        if peer is None:
+            self._owner.caller_refused(self.circuit.role, addr.host, STRANGER)
+            return None
+        circuit = self.circuit(self._clock, self._owner, peer, addr.host)
+        if peer not in self._demands:
+            return circuit
+        waiting = self._handshakes.setdefault(peer, [])
+        if len(waiting) >= self.MAX_HANDSHAKES:
+            # The oldest gives way, so that stalled calls cannot shut out a good one.
+            waiting.pop(0).abandon("too many handshakes were under way")
+        waiting.append(Handshake(circuit, self._demands[peer], self._settled, dialling=False))
+        return waiting[-1].wire
+
+    def _settled(self, handshake: Handshake, fault: str | None) -> None:
+        circuit = handshake.circuit
+        if handshake in self._handshakes[circuit.peer]:
+            self._handshakes[circuit.peer].remove(handshake)
+        if fault:
+            self._owner.caller_refused(circuit.role, circuit.address, f"as {circuit.peer}, {fault}")

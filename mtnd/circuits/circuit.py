@@ -4,6 +4,7 @@ from twisted.internet.interfaces import IReactorTime
 from zope.interface import Interface
 
 from mtnd.circuits.framed import FramedProtocol
+from mtnd.circuits.tls import Proof
 from mtnd.framing import Oversized
 
 
@@ -28,7 +29,14 @@ class ICircuitOwner(Interface):
 
 
 class Circuit(FramedProtocol):
+    # A server that does not know us answers and then hangs up, within about this long.
+    PROBATION_SECONDS = 2.0
+
     role: str
+    # None on a circuit in the clear.
+    proof: Proof | None = None
+    # The last call was answered and then dropped at once, so this one may be too.
+    doubtful = False
 
     def __init__(self, clock: IReactorTime, owner: ICircuitOwner, peer: str, address: str) -> None:
         super().__init__(clock)

@@ -4,10 +4,13 @@ from collections.abc import Sequence
 from typing import Any
 
 from twisted.internet.interfaces import IConnector
+from twisted.internet.protocol import Protocol
 from twisted.python.failure import Failure
 
 from mtnd.circuits.circuit import Circuit, ICircuitOwner
+from mtnd.circuits.handshake import HANDSHAKE_SECONDS, Handshake
 from mtnd.circuits.redial import RedialFactory
+from mtnd.circuits.tls import Demand, meets
 from mtnd.config.addresses import HostPort
 from mtnd.config.settings import Timers
 
@@ -23,19 +26,72 @@ class DiallingFactory(RedialFactory):
         addresses: Sequence[HostPort],
         timers: Timers,
         source: str | None = None,
+        demand: Demand | None = None,
     ) -> None:
         super().__init__(reactor, addresses, timers.redial_min, timers.redial_max, source)
         self.owner = owner
         self.peer = peer
         self.timers = timers
+        self.demand = demand
+        self._dialled_from = source
+        self._handshake: Handshake | None = None
+        self._answered_at = 0.0
+        self._turned_away = False
 
-    def buildProtocol(self, addr: Any) -> Circuit:
+    def revise(
+        self,
+        addresses: Sequence[HostPort],
+        timers: Timers,
+        source: str | None,
+        demand: Demand | None,
+    ) -> None:
+        """Take up new settings. Whether a circuit that is up may stay is for `allows` to say."""
+        self.timers = timers
+        self.demand = demand
+        self._abandon_handshake()
+        self.redirect(addresses, timers.redial_min, timers.redial_max, source)
+
+    def allows(self, circuit: Circuit) -> bool:
+        same_way = self.address in self.addresses and self.source == self._dialled_from
+        return same_way and meets(circuit.proof, self.demand)
+
+    def stopTrying(self) -> None:
+        super().stopTrying()
+        self._abandon_handshake()
+
+    def buildProtocol(self, addr: Any) -> Protocol:
+        self._dialled_from = self.source
+        self._answered_at = self.clock.seconds()
         circuit = self.circuit(self.clock, self.owner, self.peer, str(self.address))
         circuit.factory = self
-        return circuit
+        circuit.doubtful = self._turned_away
+        if self.demand is None:
+            return circuit
+        patience = min(HANDSHAKE_SECONDS, self.time_left())
+        self._handshake = Handshake(
+            circuit, self.demand, self._settled, dialling=True, patience=patience
+        )
+        return self._handshake.wire
 
     def clientConnectionFailed(self, connector: IConnector, reason: Failure) -> None:
-        if self.continueTrying:
-            why = f"{self.address}: {reason.getErrorMessage().rstrip('.')}"
-            self.owner.dial_failed(self.peer, self.circuit.role, why)
+        if not self.gave_up:
+            self._report(reason.getErrorMessage().rstrip("."))
         super().clientConnectionFailed(connector, reason)
+
+    def clientConnectionLost(self, connector: IConnector, unused_reason: Failure) -> None:
+        self._turned_away = self.clock.seconds() - self._answered_at < Circuit.PROBATION_SECONDS
+        super().clientConnectionLost(connector, unused_reason)
+
+    def _settled(self, handshake: Handshake, fault: str | None) -> None:
+        if handshake is self._handshake:
+            self._handshake = None
+            if fault:
+                self._report(fault)
+
+    def _abandon_handshake(self) -> None:
+        if handshake := self._handshake:
+            self._handshake = None
+            handshake.abandon("our settings changed during the handshake")
+
+    def _report(self, why: str) -> None:
+        self.owner.dial_failed(self.peer, self.circuit.role, f"{self.address}: {why}")

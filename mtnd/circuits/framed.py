@@ -7,6 +7,7 @@ from typing import Any
 
 from twisted.internet.interfaces import IDelayedCall, IHalfCloseableProtocol, IReactorTime
 from twisted.internet.protocol import Protocol, connectionDone
+from twisted.logger import Logger
 from twisted.python.failure import Failure
 from zope.interface import implementer
 
@@ -14,6 +15,8 @@ from mtnd.circuits.outlet import Outlet
 from mtnd.clocks import cancel
 from mtnd.framing import Framer, Oversized
 from mtnd.mtn.packets import BETWEEN_PACKETS, EOT, MAX_FRAME
+
+_log = Logger()
 
 # TCP keepalive finds a dead host after about two minutes of silence.
 _KEEPALIVE = {
@@ -108,7 +111,8 @@ class FramedProtocol(Protocol):
     def _take_turn(self) -> None:
         self._turn = None
         for _ in range(min(len(self._backlog), self.FRAMES_PER_TURN)):
-            self.frame_received(self._backlog.popleft())
+            with _log.failuresHandled("A frame could not be handled"):
+                self.frame_received(self._backlog.popleft())
         if self._backlog:
             self._pause(True)
             self._turn = self.clock.callLater(0, self._take_turn)

@@ -112,7 +112,10 @@ def seconds(value: Any, folder: Path) -> float:
 
 
 def path(value: Any, folder: Path) -> Path:
-    return folder / text(value, folder)
+    given = text(value, folder)
+    if given.startswith("~"):
+        raise ValueError(f"write {given!r} in full, since ~ differs from one user to the next")
+    return folder / given
 
 
 def agency_code(value: Any, folder: Path) -> str:

@@ -8,6 +8,7 @@ from attrs import Factory, frozen
 
 from mtnd.config import addresses
 from mtnd.config.addresses import HostPort, Listen, Network
+from mtnd.config.api import ApiSettings
 from mtnd.config.eisec import EisecSettings
 from mtnd.config.plan import PlanSettings
 from mtnd.config.schema import (
@@ -23,6 +24,7 @@ from mtnd.config.schema import (
     table_of,
     text,
 )
+from mtnd.config.tls import TlsSettings
 from mtnd.config.upkeep import RetentionSettings, TimeSettings
 from mtnd.mtn.codes import CodeTables, standard_codes
 
@@ -45,15 +47,10 @@ class ServerSettings:
 
     def __attrs_post_init__(self) -> None:
         for key, endpoint in (("listen", self.listen), ("eavesdrop", self.eavesdrop)):
-            if endpoint and endpoint.kind == "unix":
+            if endpoint and endpoint.on_a_file:
                 raise BadKey(key, "must be TCP, since the caller's address names its agency")
-
-
-@frozen
-class ApiSettings:
-    listen: Listen = setting(
-        addresses.listen, Listen("tcp", {"port": "8142", "interface": "127.0.0.1"})
-    )
+            if endpoint and endpoint.kind == "ssl":
+                raise BadKey(key, "must be tcp; TLS is set for each peer, with [tls] and tls_name")
 
 
 @frozen
@@ -79,6 +76,12 @@ class Peer:
     dial: tuple[HostPort, ...] = setting(list_of(addresses.host_port), ())
     monitor: tuple[HostPort, ...] = setting(list_of(addresses.host_port), ())
     dial_from: str | None = setting(addresses.ip_address, None)
+    tls_name: str | None = setting(addresses.host_name, None)
+
+    def __attrs_post_init__(self) -> None:
+        for address in (*self.dial, *self.monitor):
+            if self.dial_from and (":" in self.dial_from) != (":" in address.host):
+                raise BadKey("dial_from", f"cannot call {address}: one is IPv4 and one IPv6")
 
 
 @frozen
@@ -112,6 +115,7 @@ class Config:
     api: ApiSettings | None = setting(section(ApiSettings), None)
     cad: CadSettings = setting(section(CadSettings), CadSettings())
     peers: dict[str, Peer] = setting(table_of(section(Peer), agency_code), Factory(dict))
+    tls: TlsSettings | None = setting(section(TlsSettings), None)
     timers: Timers = setting(section(Timers), Timers())
     alerts: AlertSettings = setting(section(AlertSettings), AlertSettings())
     eisec: EisecSettings | None = setting(section(EisecSettings), None)
@@ -124,12 +128,21 @@ class Config:
     folder: Path = Path()
 
     def __attrs_post_init__(self) -> None:
+        self._check_peers()
+        self._check_callers()
+
+    def _check_peers(self) -> None:
         own = self.peers.get(self.agency)
         if own and (own.dial or own.calls_from):
             raise BadKey(
                 f"peers.{self.agency}",
                 "is this node's own agency, so it may only have monitor and eavesdrops_from",
             )
+        for code, peer in self.peers.items():
+            if peer.tls_name and not self.tls:
+                raise BadKey(f"peers.{code}.tls_name", "needs a [tls] section")
+
+    def _check_callers(self) -> None:
         for key in ("calls_from", "eavesdrops_from"):
             owners: dict[Network, str] = {}
             for code, peer in self.peers.items():

@@ -25,12 +25,14 @@ class Ports:
 
     def listen(self, key: str, endpoint: Listen, factory: Any) -> None:
         """Raises ConfigError. `key` is the setting that gave the endpoint."""
-        whole = Listen(endpoint.kind, _DEFAULTS.get(endpoint.kind, {}) | endpoint.options)
+        # The factory does any TLS, so that a reload can replace the certificate.
+        kind = "tcp" if endpoint.kind == "ssl" else endpoint.kind
+        whole = Listen(kind, _DEFAULTS.get(kind, {}) | endpoint.place.options)
         outcome: list[IListeningPort | Failure] = []
         # Server endpoints answer at once, though with a Deferred.
         maybeDeferred(self._bind, whole, factory).addBoth(outcome.append)
         if isinstance(outcome[0], Failure):
-            raise ConfigError(f"{key}: cannot listen on {endpoint}: {_reason(outcome[0])}")
+            raise ConfigError(f"{key}: cannot listen on {endpoint.place}: {_reason(outcome[0])}")
         self._open.append(outcome[0])
 
     def close(self) -> "Deferred[Any]":

@@ -1,7 +1,6 @@
 """Starts and stops everything, in order."""
 
 import os
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -14,11 +13,17 @@ from twisted.logger import Logger
 
 from mtnd.clocks import make_steady
 from mtnd.config import Config, ConfigError, config_warnings
+from mtnd.daemon.access import access_warnings, preload_codecs
 from mtnd.daemon.eisec import EisecPart
+from mtnd.daemon.expiry import ExpiryPart
+from mtnd.daemon.https import HttpsFactory
+from mtnd.daemon.launch import Launch, raise_descriptor_limit, tell_systemd_ready
 from mtnd.daemon.metrics import MetricsPart
+from mtnd.daemon.ownership import Owner, hand_over
 from mtnd.daemon.part import Part
 from mtnd.daemon.plans import PlanPart
 from mtnd.daemon.ports import Ports
+from mtnd.daemon.reloading import Reloader
 from mtnd.daemon.retention import RetentionPart
 from mtnd.daemon.timekeeping import TimePart
 from mtnd.node.exchange import Exchange
@@ -35,7 +40,14 @@ from mtnd.web.site import WebFactory
 
 _log = Logger()
 
-PARTS: tuple[type[Part], ...] = (PlanPart, EisecPart, TimePart, RetentionPart, MetricsPart)
+PARTS: tuple[type[Part], ...] = (
+    PlanPart,
+    EisecPart,
+    TimePart,
+    RetentionPart,
+    ExpiryPart,
+    MetricsPart,
+)
 
 
 class Daemon(Service):
@@ -43,10 +55,13 @@ class Daemon(Service):
 
     # How long the last packets and notes get to leave.
     FAREWELL_SECONDS = 0.1
+    # How long a part may hold up the shutdown note.
+    PART_STOP_SECONDS = 10.0
 
-    def __init__(self, reactor: Any, config: Config, in_foreground: bool = True) -> None:
+    def __init__(self, reactor: Any, config: Config, launch: Launch | None = None) -> None:
         self._reactor = reactor
-        self._in_foreground = in_foreground
+        self._launch = launch or Launch()
+        self._prepared = False
         self._folder = StateFolder(config.state_dir)
         self._ports = Ports(reactor)
         self.node = Node(Site(config, reactor), SqliteJournal(config.state_dir, config.agency))
@@ -58,14 +73,30 @@ class Daemon(Service):
         for part in self._parts:
             self.node.amenders.append(part.amend)
             self._api.extend(part.routes(), part.schemas(), part.status, part.describe)
-        self._web = WebFactory(reactor, self._api)
+        self._web: Any = WebFactory(reactor, self._api)
+        followers = [part.reload for part in self._parts]
+        followers += [self._exchange.reload, self._review]
+        if config.api and config.api.uses_tls:
+            self._web = HttpsFactory(self.node.site, self._web)
+            followers.append(self._web.reload)
+        self._reloader = Reloader(reactor, self.node, followers)
 
     def privilegedStartService(self) -> None:
+        launch, config = self._launch, self.node.site.config
+        self._prepared = True
         make_steady(self._reactor)
+        raise_descriptor_limit()
+        preload_codecs()
         with self._refusing_to_start():
+            self._check_identity()
             self._listen(on_files=False)
+            if launch.uid and launch.gid is not None and os.geteuid() == 0:
+                hand_over(config, Owner(launch.uid, launch.gid), launch.log_file)
 
     def startService(self) -> None:
+        # `twist`, unlike twistd, has no privileged step.
+        if not self._prepared:
+            self.privilegedStartService()
         config = self.node.site.config
         with self._refusing_to_start():
             self._folder.claim()
@@ -75,10 +106,13 @@ class Daemon(Service):
             for part in self._parts:
                 part.start()
         self._exchange.start()
+        self._reloader.start()
         self.running = 1
-        for warning in config_warnings(config):
+        for warning in (*config_warnings(config), *access_warnings(config)):
             _log.warn("{warning}", warning=warning)
-        self._announce(config)
+        self._launch.hangups.deliver_to(lambda: self._reactor.callFromThread(self._reloader.reload))
+        # Not sooner, for only then does SIGTERM stop the node in good order.
+        self._reactor.callWhenRunning(self._announce, config)
 
     def stopService(self) -> "Deferred[None]":
         return Deferred.fromCoroutine(self._stop())
@@ -87,16 +121,27 @@ class Daemon(Service):
         if not self.running:
             return
         self.running = 0
+        self._reloader.stop()
         self._exchange.stop()
         self.node.begin_stopping()
         self._api.stop()
         await self._ports.close()
         for part in reversed(self._parts):
             with _log.failuresHandled("A part did not stop cleanly"):
-                await part.stop()
+                stopping = Deferred.fromCoroutine(part.stop())
+                await stopping.addTimeout(self.PART_STOP_SECONDS, self._reactor)
         await deferLater(self._reactor, self.FAREWELL_SECONDS)
         self.node.stop()
         self._folder.release()
+
+    def _review(self) -> None:
+        self.node.cad.review()
+        self.node.switchboard.forget_unconfigured()
+
+    def _check_identity(self) -> None:
+        """twistd would say this only in its log."""
+        if os.geteuid() and self._launch.uid not in (None, os.geteuid()):
+            raise ConfigError("--uid needs a start as root")
 
     def _listen(self, on_files: bool) -> None:
         config = self.node.site.config
@@ -110,11 +155,12 @@ class Daemon(Service):
                 self._ports.listen(key, endpoint, factory)
 
     def _announce(self, config: Config) -> None:
+        tell_systemd_ready()
         _log.info("{agency} is ready", agency=config.agency)
         if config.api and "port" in config.api.listen.options:
             _log.info(
                 "The board and API are at {scheme}://{address}/ and their token is in {file}",
-                scheme="https" if config.api.listen.kind == "ssl" else "http",
+                scheme="https" if config.api.uses_tls else "http",
                 address=str(config.api.listen.from_this_host),
                 file=os.fspath(config.state_dir / FIRST_TOKEN_FILE),
             )
@@ -124,9 +170,4 @@ class Daemon(Service):
         try:
             yield
         except (ConfigError, StorageError) as error:
-            if not self._in_foreground:
-                # twistd passes an exception's text back to the terminal that it left.
-                raise ConfigError(error) from None
-            # By now twistd has turned sys.stderr into its log.
-            print(f"mtnd: {error}", file=sys.__stderr__, flush=True)
-            sys.exit(1)
+            self._launch.refuse(str(error))

@@ -4,9 +4,12 @@ from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
+from twisted.internet.interfaces import IDelayedCall
 from twisted.logger import Logger
 
+from mtnd.circuits.answering import STRANGER
 from mtnd.circuits.circuit import Circuit
+from mtnd.clocks import cancel
 from mtnd.dispatch.alerts import Cause
 from mtnd.dispatch.events import CLIENT, EAVESDROP, LOG_OF_ROLE, MONITOR, SERVER, SERVER_LOG
 from mtnd.forms import Json, rfc3339, visible
@@ -47,15 +50,17 @@ class Switchboard:
         self._eavesdroppers: list[Circuit] = []
         self._since: dict[Line, float] = {}
         self._started = ledger.site.now()
+        self._probations: dict[Line, IDelayedCall] = {}
+        # Apart, so that a stranger's calls cannot hide why an agency is being refused.
+        self._strangers = Throttle(ledger.site.clock, burst=20, interval=300)
         self._refusals = Throttle(ledger.site.clock, burst=20, interval=300)
         self._stopping = False
         ledger.subscribers.append(self._echo)
 
     def lines(self) -> Iterator[Line]:
         """Every circuit that the settings allow."""
-        for code, peer in self._ledger.site.config.peers.items():
-            allowed = (peer.calls_from, peer.dial, peer.eavesdrops_from, peer.monitor)
-            yield from (Line(code, r) for r, some in zip(_NAMES, allowed, strict=True) if some)
+        for code in self._ledger.site.config.peers:
+            yield from self._lines_of(code)
 
     def circuit(self, peer: str, role: str) -> Circuit | None:
         """The circuit, if it can be written to."""
@@ -92,7 +97,12 @@ class Switchboard:
         if line.role == EAVESDROP:
             self._eavesdroppers.append(circuit)
         self._note(line, True, f"{line} is up ({circuit.address})")
-        if line.role != EAVESDROP:
+        if circuit.doubtful:
+            # Or a server that keeps turning us away would raise a new alert at every call.
+            self._probations[line] = self._ledger.site.clock.callLater(
+                circuit.PROBATION_SECONDS, self._ledger.submit, partial(self._restore, line)
+            )
+        elif line.role != EAVESDROP:
             self._ledger.submit(partial(self._restore, line))
         return True
 
@@ -104,7 +114,7 @@ class Switchboard:
             self._remove(line)
             text = f"{line} is down: {circuit.why_ended}"
             self._note(line, False, text)
-            if line.role != EAVESDROP and not self._stopping and line in self.lines():
+            if line.role != EAVESDROP and not self._stopping and line in self._lines_of(line.peer):
                 self._alerting.sound_soon(line.outage, text)
 
     def report_failed_dial(self, line: Line, why: str) -> None:
@@ -122,13 +132,10 @@ class Switchboard:
 
     def forget_unconfigured(self) -> None:
         """Clear the outages of circuits that the settings no longer allow."""
-        allowed = {line.outage for line in self.lines()}
-        for cause in self._ledger.alerts.of_kind("circuit-down"):
-            if cause not in allowed:
-                self._alerting.clear_soon(cause)
+        self._ledger.submit(self._clear_unconfigured)
 
     def refuse(self, role: str, address: str, why: str) -> None:
-        unnoted = self._refusals.admit()
+        unnoted = (self._strangers if why == STRANGER else self._refusals).admit()
         if unnoted is None or self._stopping:
             return
         port = "eavesdrop" if role == EAVESDROP else "MTN"
@@ -141,7 +148,19 @@ class Switchboard:
     def begin_stopping(self) -> None:
         self._stopping = True
 
+    def _lines_of(self, code: str) -> Iterator[Line]:
+        if peer := self._ledger.site.config.peers.get(code):
+            allowed = (peer.calls_from, peer.dial, peer.eavesdrops_from, peer.monitor)
+            yield from (Line(code, r) for r, some in zip(_NAMES, allowed, strict=True) if some)
+
+    def _clear_unconfigured(self) -> None:
+        allowed = {line.outage for line in self.lines()}
+        for cause in self._ledger.alerts.of_kind("circuit-down"):
+            if cause not in allowed:
+                self._alerting.clear(cause)
+
     def _remove(self, line: Line) -> None:
+        cancel(self._probations.pop(line, None))
         circuit = self._circuits.pop(line)
         if line.role == EAVESDROP:
             self._eavesdroppers.remove(circuit)

@@ -1,0 +1,143 @@
+"""Mutual TLS in front of a circuit, which exists only once the peer has proved its name."""
+
+from collections.abc import Callable
+from typing import Any
+
+from cryptography.x509 import Certificate
+from OpenSSL import SSL, crypto
+from service_identity import CertificateError, VerificationError
+from service_identity.cryptography import verify_certificate_hostname
+from twisted.internet.interfaces import IHandshakeListener
+from twisted.internet.protocol import Protocol, connectionDone
+from twisted.protocols.tls import TLSMemoryBIOProtocol
+from twisted.python.failure import Failure
+from zope.interface import implementer
+
+from mtnd.circuits.circuit import Circuit
+from mtnd.circuits.framed import tune
+from mtnd.circuits.tls import Demand, Proof, tls_layer
+from mtnd.clocks import cancel
+
+HANDSHAKE_SECONDS = 10.0
+
+# By OpenSSL's X509_V_ERR numbers.
+_FAULTS = {
+    9: "is not valid yet",
+    10: "has expired",
+    26: "is not for this use; it needs both serverAuth and clientAuth",
+    **dict.fromkeys((2, 7, 18, 19, 20, 21), "is not from an authority that we trust"),
+}
+
+
+@implementer(IHandshakeListener)
+class Handshake(Protocol):
+    """`wire` is the protocol for the TCP connection.
+
+    `settled` is called once: with None when the circuit starts, or else with why it did not.
+    """
+
+    transport: Any
+
+    def __init__(
+        self,
+        circuit: Circuit,
+        demand: Demand,
+        settled: Callable[["Handshake", str | None], None],
+        *,
+        dialling: bool,
+        patience: float = HANDSHAKE_SECONDS,
+    ) -> None:
+        self.circuit = circuit
+        self._demand = demand
+        self._settled = settled
+        self._dialling = dialling
+        self._patience = patience
+        self._authority: Certificate | None = None
+        self._fault: str | None = None
+        self._passed = False
+        self.wire = _Wire(tls_layer(circuit.clock, dialling, self._connection), self)
+
+    def connectionMade(self) -> None:
+        tune(self.transport.transport)
+        why = f"the handshake took more than {self._patience:.3g} s"
+        self._deadline = self.circuit.clock.callLater(self._patience, self.abandon, why)
+
+    def abandon(self, why: str) -> None:
+        self._fault = self._fault or why
+        # After loseConnection, what the peer has already sent would still be delivered.
+        self.transport.abortConnection()
+
+    def handshakeCompleted(self) -> None:
+        if self._fault or self._authority is None:
+            self.abandon("it showed no certificate")
+            return
+        cancel(self._deadline)
+        self._passed = True
+        self.circuit.proof = Proof(self._demand.name, self._authority)
+        self._settled(self, None)
+        self.circuit.makeConnection(self.transport)
+
+    def dataReceived(self, data: bytes) -> None:
+        if self._passed:
+            self.circuit.dataReceived(data)
+
+    def closing(self) -> None:
+        """TLS has ended, so nothing more can be sent, though TCP may take a while to follow."""
+        if self._passed:
+            self.circuit.hang_up("")
+
+    def connectionLost(self, reason: Failure = connectionDone) -> None:
+        cancel(self._deadline)
+        if not self._passed:
+            self._settled(self, f"TLS failed: {self._fault or _explain(reason)}")
+            return
+        if reason.check(SSL.Error):
+            reason = Failure(ConnectionError(f"TLS failed: {_explain(reason)}"))
+        self.circuit.connectionLost(reason)
+
+    def _connection(self) -> SSL.Connection:
+        connection = SSL.Connection(self._demand.trust.context)
+        connection.set_verify(SSL.VERIFY_PEER | SSL.VERIFY_FAIL_IF_NO_PEER_CERT, self._verify)
+        if self._dialling:
+            connection.set_tlsext_host_name(self._demand.name.encode())
+        return connection
+
+    def _verify(
+        self, _: SSL.Connection, shown: crypto.X509, code: int, depth: int, ok: int
+    ) -> bool:
+        """OpenSSL asks about each certificate, from the authority's down to the peer's own."""
+        if not ok:
+            whose = "its certificate" + ("'s chain" if depth else "")
+            self._fault = f"{whose} {_FAULTS.get(code, f'fails OpenSSL check {code}')}"
+            return False
+        try:
+            certificate = shown.to_cryptography()
+            if depth == 0:
+                verify_certificate_hostname(certificate, self._demand.name)
+        except (VerificationError, CertificateError, ValueError):
+            self._fault = f"its certificate does not name {self._demand.name}"
+            return False
+        self._authority = self._authority or certificate
+        return True
+
+
+class _Wire(TLSMemoryBIOProtocol):
+    transport: Any
+    wrappedProtocol: Any
+
+    def dataReceived(self, data: bytes) -> None:
+        super().dataReceived(data)  # type: ignore[no-untyped-call]
+        if self.transport.disconnecting and self.wrappedProtocol:
+            self.wrappedProtocol.closing()
+
+
+def _explain(reason: Failure) -> str:
+    if not isinstance(reason.value, SSL.Error):
+        return "the other end hung up during the handshake"
+    errors = reason.value.args[0]
+    text = str(errors[0][-1] if isinstance(errors, list) and errors else errors)
+    if "did not return a certificate" in text:
+        return "it showed no certificate"
+    if any(sign in text for sign in ("wrong version number", "packet length", "http request")):
+        return "it does not speak TLS"
+    return f"it refused us ({text})" if "alert" in text else text

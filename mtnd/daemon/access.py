@@ -1,0 +1,44 @@
+"""What the node will have to read after it has given up root."""
+
+import codecs
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+import twisted
+
+import mtnd
+from mtnd.config import Config
+
+# Python imports a codec at its first use, and these are for names, packets and settings.
+_CODECS = ("idna", "cp1252", "utf-16", "utf-8-sig", "unicode-escape")
+
+
+def preload_codecs() -> None:
+    for name in _CODECS:
+        codecs.lookup(name)
+
+
+def access_warnings(config: Config) -> Iterator[str]:
+    for module in (os, twisted, mtnd):
+        if not _readable(file := Path(str(module.__file__))):
+            yield (
+                f"this user cannot read {file.parent}, so features that load their code at first "
+                "use will fail; install Python and mtnd where it can"
+            )
+    for file in _read_at_reload(config):
+        if not _readable(file):
+            yield f"this user cannot read {file}, so a reload will fail"
+
+
+def _read_at_reload(config: Config) -> list[Path]:
+    files = [config.file]
+    if tls := config.tls:
+        files += [tls.certificate, tls.key, tls.authority]
+    if config.api and config.api.uses_tls:
+        files += [config.api.certificate_file, Path(config.api.listen.options["privateKey"])]
+    return [file for file in dict.fromkeys(files) if file]
+
+
+def _readable(file: Path) -> bool:
+    return os.access(file, os.R_OK, effective_ids=True)

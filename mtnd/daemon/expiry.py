@@ -1,0 +1,30 @@
+"""Tells a person before a certificate's end takes the circuits down."""
+
+from twisted.internet.task import LoopingCall
+
+from mtnd.clocks import cancel, every
+from mtnd.config.advice import certificate_warnings
+from mtnd.daemon.part import Part
+from mtnd.dispatch.alerts import Cause
+
+_EXPIRING = Cause("operational-message", topic="certificate")
+
+
+class ExpiryPart(Part):
+    CHECK_SECONDS = 86400
+
+    _loop: LoopingCall | None = None
+
+    def start(self) -> None:
+        self._loop = every(self.node.site.clock, self.CHECK_SECONDS, self.reload)
+        self.reload()
+
+    def reload(self) -> None:
+        site = self.node.site
+        if warnings := list(certificate_warnings(site.config, site.now())):
+            self.node.alerting.sound_soon(_EXPIRING, "; ".join(warnings))
+        else:
+            self.node.alerting.clear_soon(_EXPIRING)
+
+    async def stop(self) -> None:
+        cancel(self._loop)
