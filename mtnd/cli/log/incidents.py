@@ -1,0 +1,108 @@
+"""List the incidents in logs, each once, with the time from the request to each step."""
+
+import csv
+import json
+import sys
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterable
+from datetime import tzinfo
+
+from mtnd.cli import options
+from mtnd.cli.log import reading
+from mtnd.cli.output import warn
+from mtnd.forms import visible
+from mtnd.reports.analysis import Analysis
+from mtnd.reports.caveats import caveats
+from mtnd.reports.period import duration, local, stamp
+from mtnd.reports.rows import MEASURES, Row
+from mtnd.spreadsheets import guarded
+
+# Widths are fixed, so that a year of rows can be printed as they come.
+_LINE = "{:13}  {:23}  {:4} {:4} {:5} {:9} {:>7} {:>8} {:>8} {:>11}  {}"
+_HEADINGS = ("Incident", "Requested", "From", "To", "Level", "Community")
+_TIME_HEADINGS = ("Ack", "Dispatch", "On scene", "At hospital")
+_PLAIN_COLUMNS = (
+    "requestor",
+    "provider",
+    "response_code",
+    "community",
+    "incident_code",
+    "determinant",
+    "state",
+    "hand_off",
+    "transported",
+    "units",
+    "missing",
+    "duplicates",
+    "clock",
+    "warnings",
+)
+
+
+def configure(parser: ArgumentParser) -> None:
+    reading.add_kept_by(parser)
+    parser.add_argument("--missing", action="store_true", help="only those with a missing time")
+    form = parser.add_mutually_exclusive_group()
+    options.add_json(form)  # type: ignore[arg-type]
+    form.add_argument("--csv", action="store_true", help="print CSV that is safe in a spreadsheet")
+
+
+def run(arguments: Namespace) -> None:
+    setting = reading.setting_of(arguments)
+    write = _write_json if arguments.json else _write_csv if arguments.csv else _write_table
+    with reading.open_logs(arguments) as logs:
+        analysis = Analysis(logs.sources, setting.period)
+        with reading.progress_bar("Analysing", while_printing=True) as progress:
+            rows = analysis.rows(logs.entries(progress))
+            write((row for row in rows if row.missing or not arguments.missing), setting.zone)
+        sys.stdout.flush()
+        for caveat in caveats(logs, analysis):
+            warn(caveat)
+
+
+def _write_json(rows: Iterable[Row], zone: tzinfo | None) -> None:
+    for row in rows:
+        print(json.dumps(row.to_json()))
+
+
+def _write_csv(rows: Iterable[Row], zone: tzinfo | None) -> None:
+    writer = csv.writer(sys.stdout)
+    times = [f"{measure}_seconds" for measure in MEASURES]
+    writer.writerow(["id", "requested", "requested_local", *times, *_PLAIN_COLUMNS])
+    for row in rows:
+        form = row.to_json()
+        writer.writerow(
+            [
+                _cell(row.id),
+                form["requested"],
+                local(row.requested, zone).isoformat(" ")[:19],
+                *map(row.seconds.get, MEASURES),
+                *map(_cell, map(form.get, _PLAIN_COLUMNS)),
+            ]
+        )
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, list):
+        # A semicolon would begin a new cell in some countries' spreadsheets.
+        value = " / ".join(value)
+    return guarded(visible(value)) if isinstance(value, str) else value
+
+
+def _write_table(rows: Iterable[Row], zone: tzinfo | None) -> None:
+    print(_LINE.format(*_HEADINGS, *_TIME_HEADINGS, "Remarks"))
+    for row in rows:
+        remarks = ["hand-off"] * row.hand_off + ["undelivered"] * (row.state == "undelivered")
+        remarks += [f"{row.duplicates} duplicate request(s)"] * bool(row.duplicates) + row.warnings
+        times = ("missing" if m in row.missing else duration(row.seconds.get(m)) for m in MEASURES)
+        line = _LINE.format(
+            row.id,
+            stamp(row.requested, zone),
+            row.requestor,
+            row.provider,
+            row.response_code or "-",
+            row.community or "-",
+            *times,
+            "; ".join(remarks),
+        )
+        print(visible(line).rstrip())

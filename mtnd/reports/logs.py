@@ -1,0 +1,141 @@
+"""A set of log files as one run of records in order of time, with copies left out."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import chain, groupby
+from operator import itemgetter
+from pathlib import Path
+from typing import IO, NamedTuple
+
+from mtnd.reports.files import Unreadable, contents
+from mtnd.reports.keepers import LOG_NAME, Source, name_keepers
+from mtnd.reports.reader import Damage, Entry, looks_like_log, read_chunks
+from mtnd.reports.timeline import Timeline
+
+# Is told how much of a job is done, and how much there is.
+Progress = Callable[[int, int], None]
+
+
+def no_progress(done: int, total: int) -> None:
+    """For when nobody watches."""
+
+
+class Problem(NamedTuple):
+    """`offset` counts bytes of the unpacked file."""
+
+    path: Path
+    offset: int | None
+    what: str
+
+    def __str__(self) -> str:
+        place = "" if self.offset is None else f"offset {self.offset}: "
+        return f"{self.path}: {place}{self.what}"
+
+
+class Logs:
+    """Call `read`, then `name_keepers`, then `entries`."""
+
+    MAX_PROBLEMS_OF_ONE_FILE = 20
+
+    def __init__(self, scratch: IO[bytes], wanted: Callable[[Entry], bool] | None = None) -> None:
+        self._timeline = Timeline(scratch)
+        self._wanted = wanted
+        self.sources: list[Source] = []
+        self.problems: list[Problem] = []
+        self.damaged = 0  # places, including those past the limit on problems
+        self.copies = 0  # records that a second file repeats
+
+    @property
+    def records(self) -> int:
+        return sum(source.records for source in self.sources)
+
+    def read(self, files: Sequence[Path], progress: Progress = no_progress) -> None:
+        """Raises OSError."""
+        sizes = [file.stat().st_size for file in files]
+        done, total = 0, sum(sizes)
+        for file, size in zip(files, sizes, strict=True):
+            with file.open("rb") as stream:
+                for _ in self._read_file(file, contents(stream)):
+                    progress(done + (stream.tell() if stream.seekable() else 0), total)
+            done += size
+
+    def name_keepers(self, by_path: Mapping[Path, str], otherwise: str | None) -> None:
+        name_keepers(self.sources, by_path, otherwise)
+
+    def entries(self, progress: Progress = no_progress) -> Iterator[Entry]:
+        done = 0
+        for stretch in self._timeline.stretches():
+            yield from self._without_copies(stretch)
+            done += len(stretch)
+            progress(done, self._timeline.length)
+
+    def _read_file(self, path: Path, chunks: Iterator[bytes]) -> Iterator[None]:
+        """Yields after each batch."""
+        try:
+            head = next(chunks, b"")
+        except Unreadable as error:
+            self.damaged += 1
+            self.problems.append(Problem(path, None, f"not read: {error}"))
+            return
+        if head.strip(b"\x1a\r\n ") and not looks_like_log(head) and not LOG_NAME.match(path.name):
+            self.problems.append(Problem(path, None, "passed over: it is not an MTN log"))
+            return
+        source = Source(path)
+        self.sources.append(source)
+        items = read_chunks(self._until_damage(path, chain([head], chunks)), len(self.sources) - 1)
+        for batch in self._batches(path, items):
+            source.study(batch)
+            self._timeline.add(list(filter(self._wanted, batch)) if self._wanted else batch)
+            yield
+        source.conclude()
+
+    def _until_damage(self, path: Path, chunks: Iterator[bytes]) -> Iterator[bytes]:
+        offset = 0
+        try:
+            for chunk in chunks:
+                offset += len(chunk)
+                yield chunk
+        except Unreadable as error:
+            self.damaged += 1
+            self.problems.append(Problem(path, offset, f"the rest is not read: {error}"))
+
+    def _batches(self, path: Path, items: Iterator[Entry | Damage]) -> Iterator[list[Entry]]:
+        batch: list[Entry] = []
+        damaged = 0
+        for item in items:
+            if isinstance(item, Entry):
+                batch.append(item)
+                if len(batch) == Timeline.BATCH:
+                    yield batch
+                    batch = []
+                continue
+            damaged += 1
+            if damaged <= self.MAX_PROBLEMS_OF_ONE_FILE:
+                self.problems.append(Problem(path, *item))
+        self.damaged += damaged
+        if (unlisted := damaged - self.MAX_PROBLEMS_OF_ONE_FILE) > 0:
+            self.problems.append(Problem(path, None, f"{unlisted} more damaged places"))
+        yield batch
+
+    def _without_copies(self, stretch: list[Entry]) -> list[Entry]:
+        if len({(e.time, e.flag, e.body) for e in stretch}) == len(stretch):
+            return stretch
+        kept: list[Entry] = []
+        for _, group in groupby(stretch, itemgetter(0)):
+            second = list(group)
+            kept += second if second[0].source == second[-1].source else self._originals(second)
+        self.copies += len(stretch) - len(kept)
+        return kept
+
+    def _originals(self, second: list[Entry]) -> Iterator[Entry]:
+        """One file may rightly repeat a record, and two agencies may write the same one."""
+        repeats: Counter[tuple[object, ...]] = Counter()
+        writers: dict[tuple[object, ...], list[str | None]] = {}
+        for entry in second:
+            record = entry[3:]
+            repeats[entry.source, record] += 1
+            earlier = writers.setdefault((record, repeats[entry.source, record]), [])
+            keeper = self.sources[entry.source].keeper
+            if not earlier or (keeper and keeper not in earlier and None not in earlier):
+                earlier.append(keeper)
+                yield entry

@@ -1,0 +1,133 @@
+"""Circuit outages: measured from mtnd's notes, and only suspected from other programs'."""
+
+import re
+from collections.abc import Callable
+from operator import attrgetter
+
+from attrs import define
+
+from mtnd.reports import notes
+from mtnd.reports.keepers import UNKNOWN, Source
+
+# The log's keeper, the kind of circuit, its client and its server.
+_Line = tuple[str, str, str, str]
+
+
+@define
+class Outage:
+    """`end` is None if the logs stop first. If not `exact`, it was at most this long."""
+
+    kind: str
+    client: str
+    server: str
+    start: int
+    why: str
+    end: int | None = None
+    exact: bool = True
+
+
+@define
+class Suspicion:
+    """Another program's note, and when traffic next passed with the agency that it names."""
+
+    time: int
+    keeper: str
+    text: str
+    peer: str | None
+    resumed: int | None = None
+
+
+class Outages:
+    MAX_SUSPICIONS = 10_000
+    MAX_TEXT = 200
+
+    def __init__(self) -> None:
+        self._outages: list[tuple[str, Outage]] = []
+        self._lines: dict[_Line, Outage | None] = {}  # None while it is up
+        # What would be ended by traffic in a keeper's log with a peer; None is any peer.
+        self.awaited: dict[tuple[str, str | None], list[Outage | Suspicion]] = {}
+        self.suspicions: list[Suspicion] = []
+        self.suspected = 0
+
+    def note(self, time: int, source: Source, text: str, last_written: Callable[[], int]) -> None:
+        keeper = source.keeper or UNKNOWN
+        if circuit := notes.CIRCUIT.match(text):
+            kind = "MTN" if circuit["kind"] == "MTN" else "eavesdrop"
+            peer = circuit["peer"]
+            client, server = (keeper, peer) if circuit["way"] == "to" else (peer, keeper)
+            line = (keeper, kind, client, server)
+            if circuit["why"] is None:
+                self._up(line, time)
+            else:
+                self._down(line, time, circuit["why"])
+        elif started := notes.STARTED.match(text):
+            up = [line for line, down in self._lines.items() if line[0] == keeper and not down]
+            for line in up if started["unclean"] else ():
+                self._down(line, last_written(), f"{keeper} stopped uncleanly", exact=False)
+        elif notes.SUGGESTS_OUTAGE.search(text) and not notes.OTHERS_OF_MTND.match(text):
+            self._suspect(time, source, text)
+
+    def traffic(self, time: int, keeper: str, peer: str, serves: bool | None) -> None:
+        """A packet passed, so its circuit is up, even if the note that says so is lost."""
+        for key in ((keeper, peer), (keeper, None)):
+            still = []
+            for waiting in self.awaited.pop(key, ()):
+                if isinstance(waiting, Suspicion):
+                    waiting.resumed = time
+                elif waiting.end is not None:
+                    continue
+                # A packet of the same second may have come before the note, in another file.
+                elif serves is (waiting.server == keeper) and time > waiting.start + 1:
+                    waiting.exact = False
+                    self._up((keeper, waiting.kind, waiting.client, waiting.server), time)
+                else:
+                    still.append(waiting)
+            if still:
+                self.awaited[key] = list(still)
+
+    def measured(self) -> list[Outage]:
+        """In order of time. One that both ends noted is given once, as the earlier noted it."""
+        merged: list[Outage] = []
+        latest: dict[tuple[str, str, str], tuple[str, Outage]] = {}
+        for keeper, outage in sorted(self._outages, key=lambda pair: pair[1].start):
+            circuit = (outage.kind, outage.client, outage.server)
+            other_keeper, other = latest.get(circuit, (keeper, outage))
+            if other_keeper == keeper or (other.end is not None and outage.start > other.end):
+                merged.append(outage)
+                latest[circuit] = keeper, outage
+            elif (other.end is None and outage.end is not None) or (
+                outage.exact and not other.exact
+            ):
+                merged[_place(merged, other)] = outage
+                latest[circuit] = keeper, outage
+        return sorted(merged, key=attrgetter("start"))
+
+    def _up(self, line: _Line, time: int) -> None:
+        if outage := self._lines.get(line):
+            outage.end = time
+        self._lines[line] = None
+
+    def _down(self, line: _Line, time: int, why: str, exact: bool = True) -> None:
+        if self._lines.get(line):
+            return
+        keeper, kind, client, server = line
+        outage = Outage(kind, client, server, time, why[: self.MAX_TEXT], exact=exact)
+        self._lines[line] = outage
+        self._outages.append((keeper, outage))
+        if kind == "MTN":
+            peer = client if server == keeper else server
+            self.awaited.setdefault((keeper, peer), []).append(outage)
+
+    def _suspect(self, time: int, source: Source, text: str) -> None:
+        self.suspected += 1
+        if self.suspected > self.MAX_SUSPICIONS:
+            return
+        named = source.remotes.intersection(re.findall(r"\w+", text.upper()))
+        peer = min(named) if len(named) == 1 else None
+        suspicion = Suspicion(time, source.keeper or UNKNOWN, text[: self.MAX_TEXT], peer)
+        self.suspicions.append(suspicion)
+        self.awaited.setdefault((suspicion.keeper, peer), []).append(suspicion)
+
+
+def _place(outages: list[Outage], wanted: Outage) -> int:
+    return next(n for n in reversed(range(len(outages))) if outages[n] is wanted)

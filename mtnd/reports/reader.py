@@ -1,0 +1,125 @@
+"""Cuts the bytes of a log into records. Damage is reported, and costs only itself."""
+
+import re
+from collections.abc import Iterable, Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+from mtnd.mtn.codes import standard_codes
+from mtnd.mtn.packets import BETWEEN_PACKETS, EOT, MAX_FRAME
+from mtnd.mtn.records import NOTE
+from mtnd.mtn.times import from_mtn_time
+
+MAX_RECORD = len("R0000000000AMR") + MAX_FRAME
+
+TORN = "a torn record, with no EOT"
+NOT_A_RECORD = "bytes that are not a record"
+TOO_LONG = f"a record longer than {MAX_RECORD} bytes"
+
+# Line ends, padding, the DOS end-of-file mark, and the byte-order mark of a joined file.
+_FILLER = BETWEEN_PACKETS + b"\x1a\xef\xbb\xbf"
+_MAX_UNENDED = 16 * MAX_RECORD
+_HEADER = re.compile(rb"([SRU])([0-9]{10})([ -~]{3})\s*(?=\S)|N([0-9]{10})")
+# Stricter, as it must not match the end of an incident id such as AMR3900000000.
+_BURIED_TRAFFIC = rb"[SRU]([0-9]{10})[A-Za-z0-9]{3}MI[0-9]{2}"
+_BURIED_HEADER = re.compile(_BURIED_TRAFFIC + rb"|N([0-9]{10})[^\x1c\x1e]")
+_OPENING = re.compile(rb"[SRUN][0-9]{10}")
+_BEFORE_INCIDENT_ID = re.compile(rb"MI0[1-6][A-Za-z0-9]{2}")
+# How far from a torn record's time the record that follows it can be.
+_EARLIER, _LATER = 3600, 400 * 86400
+
+
+class Entry(NamedTuple):
+    """One record. `body` is a packet or a note's text, without EOT. A note has no agency."""
+
+    time: int
+    source: int
+    offset: int
+    flag: str
+    agency: str
+    body: bytes
+
+
+class Damage(NamedTuple):
+    offset: int
+    what: str
+
+
+def read_log(data: bytes) -> list[Entry | Damage]:
+    """Read a whole uncompressed log. No bytes make it raise."""
+    return list(read_chunks([data]))
+
+
+def read_chunks(chunks: Iterable[bytes], source: int = 0) -> Iterator[Entry | Damage]:
+    """Read a log as it comes, in bounded memory. Each entry is marked with `source`."""
+    start, rest = 0, b""
+    for chunk in chunks:
+        *frames, rest = (rest + chunk).split(EOT)
+        for frame in frames:
+            record = frame.lstrip(_FILLER)
+            start += len(frame) + 1
+            offset = start - len(record) - 1
+            if _BURIED_HEADER.search(record, 1):
+                *torn, last = _starts(record)
+                yield from (_unended(record[at:], offset + at) for at in torn)
+                yield _read(record[last:], source, offset + last)
+            elif record:
+                yield _read(record, source, offset)
+        if len(rest) > _MAX_UNENDED:
+            yield from _leftovers(rest[:-MAX_RECORD], start)
+            start, rest = start + len(rest) - MAX_RECORD, rest[-MAX_RECORD:]
+    yield from _leftovers(rest, start)
+
+
+def looks_like_log(head: bytes) -> bool:
+    return bool(_OPENING.match(head.lstrip(_FILLER)) or re.search(_BURIED_TRAFFIC, head))
+
+
+def _read(record: bytes, source: int, offset: int) -> Entry | Damage:
+    header = _HEADER.match(record)
+    if header is None:
+        return Damage(offset, NOT_A_RECORD)
+    if len(record) > MAX_RECORD:
+        return Damage(offset, TOO_LONG)
+    flag, time, agency, noted = header.groups()
+    body = record[header.end() :]
+    if noted:
+        return Entry(from_mtn_time(int(noted)), source, offset, NOTE, "", body)
+    return Entry(
+        from_mtn_time(int(time)), source, offset, flag.decode(), agency.decode().upper(), body
+    )
+
+
+def _leftovers(rest: bytes, start: int) -> Iterator[Damage]:
+    if record := rest.lstrip(_FILLER):
+        offset = start + len(rest) - len(record)
+        for at, end in pairwise([*_starts(record), len(record)]):
+            yield _unended(record[at:end], offset + at)
+
+
+def _unended(piece: bytes, offset: int) -> Damage:
+    return Damage(offset, TORN if re.match(rb"[SRUN]([0-9]|$)", piece) else NOT_A_RECORD)
+
+
+def _starts(frame: bytes) -> list[int]:
+    """Where records begin. A writer that crashed in one record goes straight on to the next."""
+    starts = [0]
+    time = int(frame[1:11]) if _OPENING.match(frame) else None
+    for header in _BURIED_HEADER.finditer(frame, 1):
+        next_time = int(header[1] or header[2])
+        if time and not -_EARLIER <= from_mtn_time(next_time) - from_mtn_time(time) <= _LATER:
+            continue
+        if header[1] or not _ends_agency_code(frame, header.start()):
+            starts.append(header.start())
+            time = next_time
+    return starts
+
+
+def _ends_agency_code(frame: bytes, at: int) -> bool:
+    """Whether the N at this place belongs to an incident id, such as CON3900000000."""
+    code = frame[max(at - 2, 0) : at + 1].decode("latin-1")
+    return bool(
+        standard_codes().describe("agencies", code)
+        or _BEFORE_INCIDENT_ID.fullmatch(frame, max(at - 6, 0), at)
+        or code.encode("latin-1") == frame[11:14]
+    )

@@ -1,0 +1,146 @@
+"""The words and tables of a report."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+
+from mtnd.reports.caveats import counted
+from mtnd.reports.figures import Group
+from mtnd.reports.keepers import UNKNOWN
+from mtnd.reports.network_sections import network_sections
+from mtnd.reports.period import duration, stamp
+from mtnd.reports.rows import MEASURES, ON_SCENE
+from mtnd.reports.summary import Summary
+from mtnd.reports.tables import Section, Table, percent
+
+STEPS = dict(zip(MEASURES, ("Acknowledge", "Dispatch", "On scene", "At hospital"), strict=True))
+
+_MAX_PROBLEMS = 200
+
+
+def sections(summary: Summary) -> Iterator[Section]:
+    yield _overall(summary)
+    if summary.shares:
+        yield _targets(summary)
+    if summary.overall.incidents:
+        for key, heading, table, groups in (
+            ("providers", "Provider", "agencies", summary.providers),
+            ("levels", "Response level", "response_codes", summary.levels),
+            ("communities", "Community", "communities", summary.communities),
+        ):
+            named = {label(summary, table, code): group for code, group in groups.items()}
+            yield Section(key, f"By {heading.lower()}", tables=[_by_group(heading, named)])
+        if len(summary.dates) > 1:
+            unit = "Month" if len(min(summary.dates)) == len("2025-01") else "Day"
+            yield Section("dates", f"By {unit.lower()}", tables=[_by_group(unit, summary.dates)])
+        yield _missing(summary)
+    yield from network_sections(summary)
+    yield _sources(summary)
+
+
+def label(summary: Summary, table: str, code: str) -> str:
+    return "Not known (?)" if (table, code) == ("agencies", UNKNOWN) else summary.name(table, code)
+
+
+def _overall(summary: Summary) -> Section:
+    figures, rows = summary.figures, []
+    for measure, step in STEPS.items():
+        timed, missing, median, p90 = summary.overall.spread(measure)
+        exempt = summary.overall.incidents - timed - missing
+        rows.append([step, duration(median), duration(p90), *_numbers(timed, missing, exempt)])
+    prose = [
+        f"{counted(summary.overall.incidents, 'incident')}, of which {figures.transported:,} "
+        f"had a transport and {figures.hand_offs:,} were handed off to another agency. "
+        f"{counted(summary.analysis.tests, 'test incident')} left out.",
+        "Times are minutes and seconds from the request to the provider's first such step. Half "
+        "of the incidents were within the median, and nine in ten within the 90th percentile.",
+    ]
+    headings = ("Step", "Median", "90th percentile", "Timed", "Missing", "Does not apply")
+    return Section("overall", "Response times", prose, [Table(headings, rows)])
+
+
+def _targets(summary: Summary) -> Section:
+    rows = [
+        [
+            summary.name("response_codes", share.level),
+            share.provider or "All",
+            duration(share.target),
+            *_numbers(share.within, share.over, share.missing),
+            percent(share.of_timed),
+            percent(share.of_all),
+        ]
+        for share in summary.shares
+    ]
+    prose = [
+        "A time equal to the target is within it. The share of timed incidents leaves out those "
+        "with no on-scene time, and the share of all counts them as failures."
+    ]
+    if without := [lv for lv in summary.levels if all(s.level != lv for s in summary.shares)]:
+        prose.append(f"No target was given for: {', '.join(without)}.")
+    headings = ("Level", "Provider", "Target", "Within", "Over", "Missing")
+    table = Table((*headings, "Share|of timed", "Share|of all"), rows)
+    return Section("targets", "On scene within target", prose, [table])
+
+
+def _by_group(heading: str, groups: Mapping[str, Group]) -> Table:
+    columns = ("median", "90th", "missing")
+    headings = [f"{step}|{column}" for step in STEPS.values() for column in columns]
+    rows = []
+    for name, group in groups.items():
+        row = [name, f"{group.incidents:,}"]
+        for measure in MEASURES:
+            spread = group.spread(measure)
+            row += [duration(spread.median), duration(spread.p90), f"{spread.missing:,}"]
+        rows.append(row)
+    return Table((heading, "Incidents", *headings), rows)
+
+
+def _missing(summary: Summary) -> Section:
+    figures, title = summary.figures, "Incidents with a missing time"
+    if not figures.incomplete:
+        return Section("missing", title, ["None."])
+    prose = [
+        f"{counted(figures.incomplete, 'incident')}, {summary.overall.missing[ON_SCENE]:,} with no "
+        "on-scene time. The unit may have been called off, a status not sent, or a log not "
+        "supplied. They are in every count, and in each time that they do have. "
+        "'mtnd log incidents --missing' lists them all."
+    ]
+    rows = [
+        [
+            row.id,
+            stamp(row.requested, summary.zone),
+            row.provider,
+            row.state,
+            ", ".join(STEPS[measure] for measure in row.missing),
+        ]
+        for row in figures.listed_incomplete
+    ]
+    headings = ("Incident", "Requested", "Provider", "Last state", "Missing")
+    return Section("missing", title, prose, [Table(headings, rows, total=figures.incomplete)])
+
+
+def _sources(summary: Summary) -> Section:
+    logs = summary.logs
+    prose = [
+        f"Read {counted(logs.records, 'record')} in {counted(len(logs.sources), 'file')}, "
+        f"with {counted(logs.damaged, 'damaged place')}.",
+        *summary.caveats,
+    ]
+    if warned := summary.figures.with_warnings:
+        prose.append(f"'mtnd log incidents' shows a warning for {counted(warned, 'incident')}.")
+    keepers = Counter(
+        (source.keeper or UNKNOWN, source.basis.value if source.basis else "nothing")
+        for source in logs.sources
+    )
+    rows = [[keeper, basis, f"{files:,}"] for (keeper, basis), files in sorted(keepers.items())]
+    tables = [Table(("Kept by", "Known from", "Files"), rows)]
+    if logs.problems:
+        rows = [
+            [str(path), "-" if offset is None else str(offset), what]
+            for path, offset, what in logs.problems[:_MAX_PROBLEMS]
+        ]
+        tables.append(Table(("File", "Offset", "Problem"), rows, "Not read", len(logs.problems)))
+    return Section("sources", "The logs behind this report", prose, tables)
+
+
+def _numbers(*counts: int) -> list[str]:
+    return [f"{count:,}" for count in counts]
