@@ -1,5 +1,80 @@
+"""The response plan's part in a node: it answers, describes incidents and fills in equipment."""
+
+from attrs import evolve
+from twisted.logger import Logger
+
+from mtnd.config.plan import PlanSettings
 from mtnd.daemon.part import Part
+from mtnd.dispatch.incidents import Incident
+from mtnd.forms import Json, visible, without_nulls
+from mtnd.mpds.findings import quoted
+from mtnd.mtn import Notification, Request
+from mtnd.node.outbound import Order
+from mtnd.web.plan import PLAN_SCHEMAS, answer_form, look_up, plan_route
+from mtnd.web.routing import Route
+
+_log = Logger()
 
 
 class PlanPart(Part):
-    pass
+    def start(self) -> None:
+        settings = self._settings()
+        if not (settings and settings.loaded):
+            return
+        rows = len(settings.loaded.rows)
+        _log.info("The plan {file} has {rows} rows", file=str(settings.file), rows=rows)
+        codes = self.node.site.config.codes
+        unknown = [
+            f"plan.equipment: {code} is not a requested equipment code"
+            for code in sorted(set(settings.equipment.values()))
+            if codes.describe("requested_equipment", code) is None
+        ]
+        for warning in (*settings.warnings, *unknown):
+            _log.warn("{warning}", warning=visible(warning))
+
+    def reload(self) -> None:
+        self.start()
+
+    def routes(self) -> list[Route]:
+        return [plan_route(self._settings)]
+
+    def schemas(self) -> dict[str, Json]:
+        return PLAN_SCHEMAS
+
+    def describe(self, incident: Incident) -> Json:
+        code = _determinant_of(incident.request)
+        if not code:
+            return {}
+        settings = self._settings()
+        form = answer_form(settings, code)
+        return without_nulls(plan=form if settings else None, descriptions=form.get("descriptions"))
+
+    def amend(self, order: Order) -> Order:
+        message, settings = order.message, self._settings()
+        if not (isinstance(message, Request | Notification) and settings and settings.equipment):
+            return order
+        code = _determinant_of(message)
+        if not code or (message.equipment or "").strip():
+            return order
+        answer = look_up(settings, code)
+        if answer.row is None:
+            lack = "is ambiguous about" if answer.candidates else "has no row for"
+            return _warned(order, f"not filled in, since the plan {lack} {quoted(answer.code)}")
+        source = f"the plan's {answer.match} match for {answer.code}, on line {answer.row.line}"
+        equipment = settings.equipment_for(answer)
+        if equipment is None:
+            return _warned(order, f"not filled in, since {source}, maps to no equipment")
+        filled = evolve(order, message=evolve(message, equipment=equipment))
+        return _warned(filled, f"{equipment} was filled in from {source}")
+
+    def _settings(self) -> PlanSettings | None:
+        return self.node.site.config.plan
+
+
+def _determinant_of(message: object) -> str:
+    """A Type 05, with which an incident may begin, has none."""
+    return (getattr(message, "determinant", None) or "").strip()
+
+
+def _warned(order: Order, text: str) -> Order:
+    return evolve(order, warnings=(*order.warnings, f"equipment: {text}"))

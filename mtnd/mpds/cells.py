@@ -1,0 +1,106 @@
+"""A table as numbered lines of trimmed cells, whatever file it came from."""
+
+import html
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+from attrs import frozen
+
+from mtnd.mpds.findings import PlanError
+from mtnd.mpds.limits import MAX_CELL_LENGTH, MAX_CELLS, MAX_COLUMNS, MAX_LINES
+from mtnd.spreadsheets import unguarded
+
+_INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200c\u200d\u200e\u200f\u2060\ufeff"))
+_SPACES = dict.fromkeys(map(ord, "\u00a0\u2007\u2009\u202f"), " ")
+_CHARACTERS = _INVISIBLE | _SPACES
+_SYMBOLS = {"geq": "≥", "ge": "≥", "leq": "≤", "le": "≤", "Omega": "Ω", "%": "%"}
+_SYMBOL = re.compile(r"\\(geq?|leq?|Omega|%)")
+_MAY_HOLD_MARKUP = re.compile("[<$&*=]")
+_MOST_LAYERS = 5
+
+
+@frozen
+class Line:
+    """`cells` ends at the last one that is filled. `width` is how many the file gave."""
+
+    number: int
+    cells: tuple[str, ...]
+    width: int
+    had_markup: bool = False
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+    @property
+    def wording(self) -> list[str]:
+        """Equal for a header and its copy on another page, however the words were wrapped."""
+        return [squeezed(cell).casefold() for cell in self.cells]
+
+    @property
+    def text(self) -> str:
+        return " | ".join(filter(None, self.cells))
+
+
+def lines_from(records: Iterable[tuple[int, Sequence[str]]]) -> list[Line]:
+    """Empty lines are left out."""
+    lines = []
+    total = 0
+    for number, record in records:
+        given = [_trimmed(cell, number) if cell else "" for cell in record]
+        cells = [_without_markup(cell) for cell in given]
+        had_markup = cells != given
+        while cells and not cells[-1]:
+            cells.pop()
+        if not cells:
+            continue
+        total += len(cells)
+        if number > MAX_LINES:
+            raise PlanError(f"a plan may have {MAX_LINES} lines at most", number)
+        if len(cells) > MAX_COLUMNS:
+            raise PlanError(f"a plan may have {MAX_COLUMNS} columns at most", number)
+        if total > MAX_CELLS:
+            raise PlanError(f"a plan may have {MAX_CELLS} cells at most", number)
+        lines.append(Line(number, tuple(cells), len(record), had_markup))
+    return lines
+
+
+def folded(text: str) -> str:
+    """For comparing without regard to case or to the amount of space."""
+    return " ".join(text.casefold().split())
+
+
+def squeezed(text: str) -> str:
+    return "".join(text.split())
+
+
+def _trimmed(cell: str, line: int) -> str:
+    if len(cell) > MAX_CELL_LENGTH:
+        raise PlanError(f"a cell may have {MAX_CELL_LENGTH} characters at most", line)
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFC", cell.translate(_CHARACTERS))
+    return unguarded(cell.strip()).replace("\r\n", "\n").replace("\r", "\n").strip()
+
+
+def _without_markup(cell: str) -> str:
+    for _ in range(_MOST_LAYERS):
+        if not _MAY_HOLD_MARKUP.search(cell):
+            break
+        before = cell
+        cell = re.sub(r"(?<=\d) ?<sup>(st|nd|rd|th)</sup>", r"\1", cell)
+        # A footnote's mark must not become a digit or a suffix of the code before it.
+        cell = re.sub(r"<sup>([^<]{1,20})</sup>", r"[\1]", cell)
+        cell = re.sub(r"(?i)<br ?/?>", " ", cell)
+        cell = re.sub(r"(?i)</?(?:b|i|u|em|strong|sub)>", "", cell)
+        cell = re.sub(r"\$([^$]{1,40})\$", _formula_as_text, cell)
+        cell = re.sub(r"&(?:amp|lt|gt|ge|le|quot|nbsp|Omega);", lambda m: html.unescape(m[0]), cell)
+        cell = re.sub(r'^(?:\*\*([^*]+)\*\*|="([^"]*)")$', r"\1\2", cell)
+        cell = cell.translate(_SPACES).strip()
+        if cell == before:
+            break
+    return cell
+
+
+def _formula_as_text(match: re.Match[str]) -> str:
+    text, symbols = _SYMBOL.subn(lambda symbol: _SYMBOLS[symbol[1]], match[1])
+    return text if symbols else match[0]

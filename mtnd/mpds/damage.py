@@ -1,0 +1,157 @@
+"""Reads each row's code, and repairs a damaged one where the rows around it settle its meaning."""
+
+import re
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+
+from attrs import evolve
+
+from mtnd.mpds.coverage import (
+    LARGEST_NUMBER,
+    Claim,
+    Coverage,
+    first_determinant,
+    read_coverage,
+    starts_with_determinant,
+)
+from mtnd.mpds.determinant import Determinant
+from mtnd.mpds.findings import Kind, PlanError, quoted
+from mtnd.mpds.plan import code_and_suffix
+
+# Omega as Q, as the ? of a code page that lacks it, or as its bytes in another code page.
+_LOST_OMEGA = re.compile(
+    r"([0-9]{1,2}[- ]?)(?:[Qq?]|[^\x00-\x7f]{1,3}|(?<=-)0(?=-))([- ]?\(?[0-9].*)"
+)
+_PADDED = re.compile(r"([0-9]{1,2}[- ]?[A-EOa-eoΩ][- ]?)0([1-9][0-9])((?![0-9]).*)")
+_DIGITS = re.compile(r"([0-9]{3,5})([A-Za-z]?| suffix .*)")
+_SCIENTIFIC = re.compile(r"([1-9])(?:[.,]([0-9]{1,15}))?[Ee]\+([0-9]{1,2})")
+_ROUND_NUMBER = re.compile(r"[1-9][0-9]?0{1,9}")
+_NEARLY_A_CODE = re.compile(
+    r"""
+    \d\d?[- ]?(?:[A-ZΩ]|alpha|bravo|charlie|delta|echo|omega)\b  # no number
+    | \d\d?[- ]?[A-ZΩ][- ]?\d                                    # no such level
+    | \d\d?--                                                    # split, with no level
+    | \d{4}-\d\d-                                                # turned into a date
+    | \W+\d                                                      # a mark in front
+    """,
+    re.IGNORECASE | re.VERBOSE,
+)
+# No MPDS release has come near this, so 9.00E+02 is 9E2 and not 90E1.
+_LAST_PROTOCOL = 49
+
+
+def read_codes(codes: Sequence[str], lines: Sequence[int]) -> Iterator[Coverage]:
+    """One coverage for each row's code, in order."""
+    sound = [first_determinant(code) for code in codes]
+    protocols = {determinant.protocol for determinant in sound if determinant}
+    for is_sound, run in groupby(range(len(codes)), key=lambda index: bool(sound[index])):
+        indexes = list(run)
+        around = (indexes[0] - 1, indexes[-1] + 1)
+        neighbours = [d for i in around if 0 <= i < len(sound) and (d := sound[i])]
+        gap = None if is_sound else _Gap([codes[i] for i in indexes], neighbours, protocols)
+        for index in indexes:
+            try:
+                yield gap.read(codes[index]) if gap else read_coverage(codes[index])
+            except PlanError as error:
+                raise PlanError(error.reason, lines[index]) from None
+
+
+class _Gap:
+    """A run of rows whose codes are no determinants as written, and the sound ones beside it."""
+
+    def __init__(
+        self, codes: list[str], neighbours: list[Determinant], protocols: set[int]
+    ) -> None:
+        self._neighbours = neighbours
+        self._plan_protocols = protocols
+        # Beside a number that cannot be a determinant, 409 is an event type too.
+        self._has_event_types = any(
+            code.isdigit() and not self._near(_readings_of_digits(code)) for code in codes
+        )
+
+    def read(self, code: str) -> Coverage:
+        plain = " ".join(code.split())
+        if scientific := _SCIENTIFIC.fullmatch(plain):
+            whole, fraction, exponent = scientific.groups("")
+            digits = (whole + fraction).rstrip("0").ljust(int(exponent) + 1, "0")
+            readings = _echo_readings(digits) if len(digits) == int(exponent) + 1 else []
+            return _settle(code, readings, self._near(readings) or readings, is_number=True)
+        if (lost := _LOST_OMEGA.fullmatch(plain)) and (omega := _sound(f"{lost[1]}O{lost[2]}")):
+            return _settle(code, omega, [r for r in omega if _protocol(r) in self._plan_protocols])
+        if (padded := _PADDED.fullmatch(plain)) and (short := _sound("".join(padded.groups()))):
+            return _settle(code, short, [r for r in short if self._is_in_sequence(r)])
+        if readings := self._near(_readings_of_digits(plain)):
+            is_plain_number = plain.isdigit()
+            is_unsupported = len(plain) <= 3 and len(self._neighbours) < 2
+            if not (is_plain_number and (self._has_event_types or is_unsupported)):
+                return _settle(code, readings, readings, is_number="E" in readings[0][:3])
+            return _local(code, Kind.DOUBTFUL, f"read as a local code, not as {readings[0]}")
+        if _NEARLY_A_CODE.match(plain):
+            return _local(code, Kind.UNREADABLE, "is no determinant, so it matches only itself")
+        return Coverage(code, (Claim(code_and_suffix(code)[0]),))
+
+    def _near(self, readings: list[str]) -> list[str]:
+        protocols = {neighbour.protocol for neighbour in self._neighbours}
+        return [reading for reading in readings if _protocol(reading) in protocols]
+
+    def _is_in_sequence(self, reading: str) -> bool:
+        """Or `6C010` might as well be 6C01 with the suffix O."""
+        it = first_determinant(reading)
+        assert it is not None
+        return any(
+            (n.protocol, n.level) == (it.protocol, it.level) and abs(n.number - it.number) <= 3
+            for n in self._neighbours
+        )
+
+
+def _settle(code: str, readings: list[str], likely: list[str], is_number: bool = False) -> Coverage:
+    cause = f"a spreadsheet made the number {code} of a code" if is_number else quoted(code)
+    if len(likely) == 1:
+        coverage = read_coverage(likely[0])
+        note = (
+            (Kind.ASSUMED, f"{cause}; read as {likely[0]}")
+            if is_number
+            else (Kind.REPAIRED, f"{cause} read as {quoted(likely[0])}")
+        )
+        return evolve(coverage, notes=(note, *coverage.notes))
+    claims = [evolve(c, certain=False) for r in readings for c in read_coverage(r).claims]
+    may_be = f"it may be {' or '.join(readings)}" if readings else "it fits no determinant"
+    reason = f"{cause}: {may_be}, and the rows around it do not settle that; correct the cell"
+    return Coverage(code, tuple(claims), ((Kind.UNREADABLE, reason),))
+
+
+def _local(code: str, kind: Kind, reason: str) -> Coverage:
+    return Coverage(code, (Claim(code_and_suffix(code)[0]),), ((kind, f"{quoted(code)} {reason}"),))
+
+
+def _sound(reading: str) -> list[str]:
+    return [reading] if starts_with_determinant(reading) else []
+
+
+def _protocol(reading: str) -> int | None:
+    determinant = first_determinant(reading)
+    return determinant.protocol if determinant else None
+
+
+def _readings_of_digits(code: str) -> list[str]:
+    """A zero may have been an omega, and a round number an Echo code."""
+    readings = []
+    if _ROUND_NUMBER.fullmatch(code):
+        readings += [reading for reading in _echo_readings(code) if not reading.endswith("E0")]
+    if match := _DIGITS.fullmatch(code):
+        digits, rest = match.groups()
+        for at in (1, 2):
+            number = digits[at + 1 :]
+            if digits[at] == "0" and 0 < len(number) <= 2 and int(number):
+                readings.append(f"{digits[:at]}O{number}{rest}")
+    return readings
+
+
+def _echo_readings(digits: str) -> list[str]:
+    return [
+        f"{digits[:at]}E{len(digits) - at}"
+        for at in (1, 2)
+        if 0 <= len(digits) - at <= LARGEST_NUMBER
+        and not digits[at:].strip("0")
+        and int(digits[:at]) <= _LAST_PROTOCOL
+    ]

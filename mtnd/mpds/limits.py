@@ -1,0 +1,11 @@
+"""How large a plan may be. docs/plans.md states each of these."""
+
+MAX_FILE_BYTES = 8 << 20
+MAX_UNPACKED_BYTES = 32 << 20
+MAX_WORKBOOK_PARTS = 1_000
+MAX_LINES = 50_000
+MAX_COLUMNS = 200
+MAX_CELLS = 1_000_000
+MAX_CELL_LENGTH = 4_000
+MAX_CODES = 200_000
+MAX_LOCAL_CODE_LENGTH = 40
