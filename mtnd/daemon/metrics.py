@@ -1,5 +1,148 @@
+"""The node's own metrics. No label takes a value that a peer chose."""
+
+import shutil
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+from prometheus_client import CollectorRegistry, Histogram, ProcessCollector
+from prometheus_client.metrics_core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from mtnd import __version__
 from mtnd.daemon.part import Part
+from mtnd.dispatch.alerts import ALERT_KINDS
+from mtnd.dispatch.events import CLIENT, MONITOR, SERVER, Event
+from mtnd.dispatch.incidents import Incident
+from mtnd.mtn import Acknowledgment
+from mtnd.node.ledger import Committed
+from mtnd.node.node import Node
+from mtnd.storage.sqlite_journal import JOURNAL_FILE
+from mtnd.web.metrics import metrics_route
+from mtnd.web.routing import Route
+
+# MTN gives a provider ten seconds, and mtnd raises an alert at thirty.
+_BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
+_OPEN_STATES = ("requested", "undelivered", "acknowledged", "assigned")
 
 
 class MetricsPart(Part):
-    pass
+    def __init__(self, reactor: Any, node: Node, metrics: CollectorRegistry) -> None:
+        super().__init__(reactor, node, metrics)
+        ProcessCollector(registry=metrics)
+        metrics.register(NodeCollector(node, metrics))
+
+    def routes(self) -> list[Route]:
+        return [metrics_route(self.metrics)]
+
+
+class NodeCollector(Collector):
+    """A commit only adds to plain counts. The rest is read when Prometheus asks."""
+
+    def __init__(self, node: Node, metrics: CollectorRegistry) -> None:
+        self._node = node
+        self._messages: Counter[tuple[Any, ...]] = Counter()
+        self._raised: Counter[str] = Counter()
+        latency = Histogram(
+            "mtnd_acknowledgment_seconds",
+            "From a request to its Type 02: ours in the role server, a provider's in client.",
+            ["role"],
+            registry=metrics,
+            buckets=_BUCKETS,
+        )
+        self._latency = {role: latency.labels(role) for role in (SERVER, CLIENT)}
+        node.ledger.subscribers.append(self._count)
+        node.ledger.on_failure.append(lambda alert: self._raised.update([alert.cause.kind]))
+
+    def collect(self) -> Iterator[Metric]:
+        yield from self._traffic()
+        yield from self._health()
+
+    def _count(self, committed: Committed) -> None:
+        acknowledgments = []
+        for event in committed.events:
+            if event.kind == "message":
+                message = event.message
+                # What is overheard names any agency that it likes, so it counts for its server.
+                peer = event.detail["server"] if event.detail and event.overheard else event.peer
+                kind = message.type if message else "unusable"
+                self._messages[peer, event.role, event.direction, kind, event.flag] += 1
+                if kind == Acknowledgment.type and event.role != MONITOR:
+                    acknowledgments.append(event)
+            elif event.kind == "alert" and event.detail and event.detail["state"] == "raised":
+                self._raised[event.detail["alert"]["kind"]] += 1
+        if acknowledgments:
+            self._time(acknowledgments, committed.incidents)
+
+    def _time(self, acknowledgments: list[Event], incidents: list[Incident]) -> None:
+        by_ref: dict[int | None, Incident] = {incident.ref: incident for incident in incidents}
+        now = self._node.site.now()
+        for event in acknowledgments:
+            incident = by_ref.get(event.incident_ref)
+            asks = incident.asks if incident else ()
+            asked = next((ask.time for ask in reversed(asks) if ask.acknowledged == event.time), 0)
+            # Ours leaves only now, after the commit.
+            answered = now if event.role == SERVER else event.time
+            if 0 < asked <= answered and event.role:
+                self._latency[event.role].observe(answered - asked)
+
+    def _traffic(self) -> Iterator[Metric]:
+        node = self._node
+        yield _counter(
+            "mtnd_messages",
+            "Packets journalled.",
+            ("peer", "role", "direction", "type", "flag"),
+            self._messages,
+        )
+        yield _gauge(
+            "mtnd_circuit_up",
+            "Whether a circuit that the settings allow is up.",
+            ("peer", "role"),
+            {(line["peer"], line["role"]): line["up"] for line in node.switchboard.status()},
+        )
+        states = Counter(incident.state for incident in node.caseload.open_incidents())
+        yield _gauge(
+            "mtnd_open_incidents", "Open incidents.", ["state"], _all(_OPEN_STATES, states)
+        )
+        standing = Counter(alert.cause.kind for alert in node.alerting.standing())
+        yield _gauge("mtnd_alerts", "Alerts that stand.", ["kind"], _all(ALERT_KINDS, standing))
+        raised = _all(ALERT_KINDS, self._raised)
+        yield _counter("mtnd_alerts_raised", "New alerts, not counting repeats.", ["kind"], raised)
+
+    def _health(self) -> Iterator[Metric]:
+        node, config = self._node, self._node.site.config
+        identity = {(config.agency, __version__): 1}
+        yield _gauge("mtnd_info", "Which node this is.", ("agency", "version"), identity)
+        yield GaugeMetricFamily("mtnd_cad_up", "Whether a CAD can take a request.", node.cad.up)
+        stores = not node.ledger.failure
+        yield GaugeMetricFamily("mtnd_journal_up", "Whether the journal can be written.", stores)
+        complete = not node.logbook.failing
+        yield GaugeMetricFamily("mtnd_day_logs_up", "Whether the day logs are complete.", complete)
+        with suppress(OSError):
+            size = sum(file.stat().st_size for file in config.state_dir.glob(f"{JOURNAL_FILE}*"))
+            yield GaugeMetricFamily("mtnd_journal_bytes", "The size of the journal's files.", size)
+        free: dict[tuple[str], int] = {}
+        for name, folder in (("state", config.state_dir), ("log", config.log_folder)):
+            with suppress(OSError):
+                free[name,] = shutil.disk_usage(folder).free
+        yield _gauge("mtnd_disk_free_bytes", "Space left for a folder.", ["folder"], free)
+
+
+def _all(names: Iterable[str], counts: Counter[str]) -> dict[tuple[str], int]:
+    """With the zeros, so that a rule sees the first one as a rise."""
+    return {(name,): counts[name] for name in names}
+
+
+def _gauge(name: str, text: str, labels: Sequence[str], values: Mapping[Any, int]) -> Metric:
+    return _filled(GaugeMetricFamily(name, text, labels=labels), values)
+
+
+def _counter(name: str, text: str, labels: Sequence[str], values: Mapping[Any, int]) -> Metric:
+    return _filled(CounterMetricFamily(name, text, labels=labels), values)
+
+
+def _filled(family: GaugeMetricFamily | CounterMetricFamily, values: Mapping[Any, int]) -> Metric:
+    for labels, value in values.items():
+        family.add_metric([label or "unknown" for label in labels], value)
+    return family

@@ -1,5 +1,171 @@
+"""Hourly rounds that pack and remove old data in small steps, and check the journal daily."""
+
+from collections import Counter as Tally
+from contextlib import suppress
+from typing import Any
+
+from prometheus_client import CollectorRegistry, Counter
+from twisted.internet.defer import CancelledError, Deferred
+from twisted.internet.interfaces import IDelayedCall
+from twisted.internet.task import deferLater
+from twisted.logger import Logger
+
+from mtnd.clocks import cancel
+from mtnd.config.upkeep import RetentionSettings
+from mtnd.daemon.chores import Done, run_chore
+from mtnd.daemon.log_keeper import LogKeeper
 from mtnd.daemon.part import Part
+from mtnd.daemon.timekeeping import SKEW
+from mtnd.dispatch.alerts import Cause
+from mtnd.node.node import Node
+from mtnd.storage import chores
+from mtnd.storage.journal import StorageError
+from mtnd.storage.sqlite_journal import JOURNAL_FILE, SUSPECT_FILE, SqliteJournal
+
+_log = Logger()
+
+_DAY = 86400
+_FAILED = Cause("storage", topic="retention")
+_DAMAGED = Cause("storage", topic="damage")
 
 
 class RetentionPart(Part):
-    pass
+    ROUND_SECONDS = 3600.0
+    CHECK_SECONDS = _DAY
+    START_SECONDS = 1.0
+    # Traffic has the reactor to itself for this long after each step.
+    PAUSE_SECONDS = 0.01
+    EVENTS_PER_STEP = 250
+
+    def __init__(self, reactor: Any, node: Node, metrics: CollectorRegistry) -> None:
+        super().__init__(reactor, node, metrics)
+        self._logs = LogKeeper(node, self._run_chore)
+        self._folder = node.site.config.state_dir
+        self._timer: IDelayedCall | None = None
+        self._round: Deferred[None] | None = None
+        self._check_due = 0.0
+        self._wall_offset = 0.0
+        self._work = Counter(
+            "mtnd_retention", "What retention has packed or removed.", ["what"], registry=metrics
+        )
+
+    def start(self) -> None:
+        site = self.node.site
+        self._wall_offset = site.now() - site.clock.seconds()
+        if (self._folder / JOURNAL_FILE).stat().st_size <= SqliteJournal.CHECKED_AT_START:
+            self._check_due = site.clock.seconds() + self.CHECK_SECONDS
+            self._clear(_DAMAGED)
+        self.reload()
+
+    def reload(self) -> None:
+        """A round under way ends at once, since a limit may have been lengthened."""
+        self._halt()
+        asked = self.node.site.config.time
+        # The time servers get their say first.
+        wait = len(asked.servers) * asked.timeout if asked else 0
+        self._timer = self.node.site.clock.callLater(self.START_SECONDS + wait, self._begin)
+
+    async def stop(self) -> None:
+        self._halt()
+
+    def _halt(self) -> None:
+        cancel(self._timer)
+        if self._round:
+            self._round.cancel()
+
+    def _begin(self) -> None:
+        self._round = Deferred.fromCoroutine(self._go_round())
+
+    async def _go_round(self) -> None:
+        with _log.failuresHandled("A round of retention failed"):
+            try:
+                await self._retain(self.node.site.config.retention or RetentionSettings())
+                await self._check_journal()
+            except CancelledError:
+                return
+        self._timer = self.node.site.clock.callLater(self.ROUND_SECONDS, self._begin)
+
+    async def _retain(self, settings: RetentionSettings) -> None:
+        done: Tally[str] = Tally()
+        faults: list[Exception] = []
+        for job in (self._tend_logs, self._prune_journal):
+            try:
+                await job(settings, done, faults)
+            except (OSError, StorageError) as error:
+                faults.append(error)
+        if +done:
+            summary = ", ".join(f"{what.replace('_', ' ')}: {n}" for what, n in (+done).items())
+            _log.info("Retention: {summary}", summary=summary)
+        if faults:
+            text = f"Old data is not being packed or removed: {faults[0]}"
+            _log.error("{text}", text=text)
+            self.node.alerting.sound_soon(_FAILED, text)
+        else:
+            self._clear(_FAILED)
+
+    async def _tend_logs(
+        self, settings: RetentionSettings, done: Tally[str], faults: list[Exception]
+    ) -> None:
+        if not (settings.compress_logs or settings.log_days):
+            return
+        for log in self._logs.files():
+            if (now := self._trusted_time()) is None or self.node.logbook.failing:
+                return
+            try:
+                if outcome := await self._logs.tend(log, settings, now):
+                    self._count(done, f"logs_{outcome}", 1)
+            except (OSError, StorageError) as error:
+                faults.append(error)
+            await self._pause()
+
+    async def _prune_journal(
+        self, settings: RetentionSettings, done: Tally[str], faults: list[Exception]
+    ) -> None:
+        after: int | None = 0
+        while settings.journal_days and after is not None and (now := self._trusted_time()):
+            events, incidents, after = self.node.ledger.journal.prune(
+                now - settings.journal_days * _DAY,
+                self.node.logbook.settled,
+                after,
+                self.EVENTS_PER_STEP,
+            )
+            self._count(done, "events_removed", events)
+            self._count(done, "incidents_removed", incidents)
+            await self._pause()
+
+    async def _check_journal(self) -> None:
+        clock = self.node.site.clock
+        if clock.seconds() < self._check_due:
+            return
+        done = await self._run_chore(chores.CHECK, self._folder / JOURNAL_FILE)
+        self._check_due = clock.seconds() + self.CHECK_SECONDS
+        if done.status == chores.DAMAGED:
+            _log.critical("{cause}", cause=done.cause)
+            with suppress(OSError):
+                (self._folder / SUSPECT_FILE).touch(0o600)
+            self.node.alerting.sound_soon(_DAMAGED, f"mtnd will not start again: {done.cause}")
+        elif done.status:
+            _log.warn("The journal could not be checked: {cause}", cause=done.cause)
+        else:
+            self._clear(_DAMAGED)
+
+    def _trusted_time(self) -> float | None:
+        """None while nothing may be removed. A clock that leaps ahead must not expire all."""
+        site, ledger = self.node.site, self.node.ledger
+        if ledger.failure or SKEW in ledger.alerts.current:
+            return None
+        return min(site.now(), site.clock.seconds() + self._wall_offset)
+
+    def _count(self, done: Tally[str], what: str, number: int) -> None:
+        done[what] += number
+        self._work.labels(what).inc(number)
+
+    def _clear(self, cause: Cause) -> None:
+        if cause in self.node.ledger.alerts.current:
+            self.node.alerting.clear_soon(cause)
+
+    def _pause(self) -> "Deferred[None]":
+        return deferLater(self.node.site.clock, self.PAUSE_SECONDS)
+
+    def _run_chore(self, job: str, *paths: Any) -> "Deferred[Done]":
+        return run_chore(self.reactor, job, *paths)

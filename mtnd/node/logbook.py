@@ -10,6 +10,7 @@ from mtnd.dispatch.alerts import Cause
 from mtnd.dispatch.events import CLIENT_LOG, SERVER_LOG
 from mtnd.node.alerting import Alerting
 from mtnd.node.ledger import Committed, Ledger
+from mtnd.node.restoration import resume_after_restore
 from mtnd.storage.day_log import DayLog
 from mtnd.storage.journal import StorageError
 
@@ -34,10 +35,16 @@ class Logbook:
         self._loop: LoopingCall | None = None
         self.failing = False
 
+    @property
+    def settled(self) -> int:
+        """The `seq` through which both logs are safely on disk."""
+        return min(log.settled for log in self._logs)
+
     def start(self) -> None:
         """Raises StorageError."""
         for log in self._logs:
             log.resume(self._ledger.marks.current.get(log.mark_name))
+        resume_after_restore(self._ledger, self._alerting)
         self._alerting.clear_soon(_UNWRITABLE)
         self._ledger.subscribers.append(self._write)
         self._loop = every(self._ledger.site.clock, self.SETTLE_SECONDS, self._settle)
@@ -49,15 +56,18 @@ class Logbook:
         for log in self._logs:
             log.close()
 
+    def release(self, name: str) -> None:
+        """Stop relying on this file until its next record. Raises StorageError."""
+        if not self._attempt(lambda log: log.release(name)):
+            raise StorageError("the day logs are behind")
+
     def _write(self, committed: Committed) -> None:
         if not self.failing:
             self._attempt(lambda log: log.write(committed.events))
 
     def _settle(self) -> None:
-        was_failing = self.failing
-        if not self._ledger.failure and self._attempt(DayLog.settle) and was_failing:
-            _log.info("The day logs are complete again")
-            self._alerting.clear_soon(_UNWRITABLE)
+        if not self._ledger.failure:
+            self._attempt(DayLog.settle)
 
     def _attempt(self, job: Callable[[DayLog], None]) -> bool:
         try:
@@ -72,5 +82,8 @@ class Logbook:
                 self._alerting.sound_soon(_UNWRITABLE, text)
             self.failing = True
             return False
+        if self.failing:
+            _log.info("The day logs are complete again")
+            self._alerting.clear_soon(_UNWRITABLE)
         self.failing = False
         return True

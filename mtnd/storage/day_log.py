@@ -3,13 +3,16 @@
 import os
 from collections.abc import Iterator, Sequence
 from datetime import date, tzinfo
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
 from mtnd.dispatch.events import Event
-from mtnd.storage import log_files
+from mtnd.storage import log_files, packing
 from mtnd.storage.journal import Batch, IJournal, StorageError
 from mtnd.storage.log_files import Day
+
+_NO_DAY = Day(date.min, 0, 0)
 
 
 class DayLog:
@@ -27,14 +30,23 @@ class DayLog:
         self._zone = zone
         self._journal = journal
         self._descriptor: int | None = None
-        self._day = Day(date.min, 0, 0)
+        self._day = _NO_DAY
         self._mark: dict[str, Any] = {"seq": 0}
         self._seq = 0
         self._whole = False
 
+    @property
+    def settled(self) -> int:
+        """No event up to this `seq` will be needed from the journal again."""
+        return int(self._mark["seq"])
+
     def resume(self, mark: dict[str, Any] | None) -> None:
         """Take up from the stored mark. Like all that follows, raises StorageError."""
         self._mark = mark or self._mark
+        try:
+            packing.finish_interrupted(self._folder)
+        except OSError as error:
+            raise self._failure(error) from None
         self.write([])
 
     def write(self, events: Sequence[Event]) -> None:
@@ -52,13 +64,23 @@ class DayLog:
         if not self._whole:
             self.write([])
         try:
-            if self._seq != self._mark["seq"]:
-                self._move_mark()
-            # Somebody moved or compressed the file, so further records need a new one.
             if self._descriptor is not None and not self._is_in_place(self._descriptor):
-                self._day = Day(date.min, 0, 0)
+                self._leave(self._descriptor)
+            elif self._seq != self._mark["seq"]:
+                self._move_mark()
         except (OSError, StorageError) as error:
             raise self._failure(error) from None
+
+    def release(self, name: str) -> None:
+        """Let go of the marked file, if it has this name, so that it may be packed or removed."""
+        if not self._whole:
+            self.write([])
+        day = self._mark.get("day")
+        if day and name == log_files.log_name(self._letter, date.fromisoformat(day[0])):
+            try:
+                self._let_go()
+            except (OSError, StorageError) as error:
+                raise self._failure(error) from None
 
     def doubt(self) -> None:
         """The next write may not follow on from the last, so it is checked as after a crash."""
@@ -68,7 +90,7 @@ class DayLog:
         if self._descriptor is not None:
             descriptor, self._descriptor = self._descriptor, None
             os.close(descriptor)
-        self._day = Day(date.min, 0, 0)
+        self._day = _NO_DAY
 
     def _failure(self, error: Exception) -> StorageError:
         self.doubt()
@@ -101,14 +123,33 @@ class DayLog:
         log_files.end_last_record(self._descriptor)
         self._move_mark()
 
-    def _open(self, day: Day) -> None:
+    def _let_go(self) -> None:
+        if self._descriptor is not None:
+            os.fsync(self._descriptor)
         self.close()
-        self._descriptor = log_files.open_log(self._folder, self._letter, day.date, self._zone)
+        self._move_mark()
+
+    def _leave(self, descriptor: int) -> None:
+        """Somebody moved or removed the file, so further records need a new one."""
+        if os.fstat(descriptor).st_nlink:
+            self._let_go()
+        else:
+            # What was written since the mark may have gone into the void.
+            self.doubt()
+            self._complete()
+
+    def _open(self, day: Day, begun_by_us: bool = False) -> None:
+        self.close()
+        log_files.prepare_folder(self._folder)
+        path = self._folder / log_files.log_name(self._letter, day.date)
+        if not begun_by_us:
+            log_files.clear_other_years(self._folder, path, day.date, self._zone)
+        self._descriptor = log_files.open_log(path)
         self._day = day
 
     def _move_mark(self) -> None:
         mark: dict[str, Any] = {"seq": self._seq}
-        if self._descriptor is not None and self._day.end:
+        if self._descriptor is not None:
             os.fsync(self._descriptor)
             mark["size"] = os.fstat(self._descriptor).st_size
             mark["day"] = [self._day.date.isoformat(), self._day.start, self._day.end]
@@ -127,20 +168,27 @@ class DayLog:
         self._whole = True
 
     def _mend(self, day: Day) -> None:
-        owed: list[bytes] = []
-        through = self._seq
-        for event in (event for page in self._pages() for event in page):
-            if self._letter in event.logs:
-                if not day.start <= event.time < day.end:
-                    break
-                owed.append(event.record().logged(event.time))
-            through = event.seq
-        if owed:
-            self._open(day)
-            assert self._descriptor is not None
-            self._flush(log_files.mend(self._descriptor, self._mark["size"], owed), through)
+        """Pass over the records that reached the marked file, up to the first that did not."""
+        offset = self._mark["size"]
+        for page in self._pages():
+            logged = [event for event in page if self._letter in event.logs]
+            owed = list(takewhile(lambda event: day.start <= event.time < day.end, logged))
+            records = [event.record().logged(event.time) for event in owed]
+            present = 0
+            if owed:
+                if self._descriptor is None:
+                    # Its first record may be too torn to show its year.
+                    self._open(day, begun_by_us=not offset)
+                assert self._descriptor is not None
+                present = log_files.count_present(self._descriptor, offset, records)
+            if present < len(logged):
+                self._seq = logged[present].seq - 1
+                break
+            offset += sum(map(len, records))
+            self._seq = page[-1].seq
+        if self._descriptor is not None:
+            log_files.end_last_record(self._descriptor)
             self._move_mark()
-            self.close()
 
     def _pages(self) -> Iterator[list[Event]]:
         after = self._seq

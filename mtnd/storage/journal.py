@@ -45,6 +45,14 @@ class Snapshot(NamedTuple):
     marks: dict[str, Any]
 
 
+class Pruned(NamedTuple):
+    """One step of retention. `resume_after` is None once the end is reached."""
+
+    events: int
+    incidents: int
+    resume_after: int | None
+
+
 class IJournal(Interface):
     """Every method raises StorageError when the store fails."""
 
@@ -71,3 +79,10 @@ class IJournal(Interface):
 
     def incident_refs(after: int, limit: int, closed_only: bool) -> list[int]:
         """The next incidents, oldest first."""
+
+    def prune(before: float, through: int, after: int, limit: int) -> Pruned:
+        """Of the next `limit` events, remove those older than `before` with `seq` up to `through`.
+
+        The newest event stays, so that no `seq` is used twice. An incident stays whole while it
+        is live, has a standing alert, or has an event that must stay.
+        """

@@ -3,8 +3,8 @@
 import json
 import os
 import sqlite3
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +13,15 @@ from zope.interface import implementer
 from mtnd.dispatch.alerts import Alert, Cause
 from mtnd.dispatch.events import Event
 from mtnd.dispatch.units import Unit
-from mtnd.storage.journal import Batch, IJournal, Snapshot, StorageError
+from mtnd.storage.damage import WAY_BACK, Damaged, check_pages, explained
+from mtnd.storage.journal import Batch, IJournal, Pruned, Snapshot, StorageError
 from mtnd.storage.state_folder import write_private
 
 JOURNAL_FILE = "journal.sqlite3"
+# Tells a lost journal from one that never was.
+OWNER_FILE = "journal.owner"
+# While this is there, a start checks the journal whatever its size.
+SUSPECT_FILE = "journal.suspect"
 SCHEMA_VERSION = 1
 APPLICATION_ID = int.from_bytes(b"mtnd", "big")
 
@@ -44,10 +49,25 @@ CREATE TABLE marks (name TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
 PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = {SCHEMA_VERSION};
 """
-_WAY_BACK = (
-    "Nothing was changed. Restore the state folder from a copy made by `mtnd backup`, or move "
-    "the whole folder aside to start empty; the day logs still hold the traffic."
+_SETTINGS = """
+PRAGMA journal_mode = WAL;
+PRAGMA synchronous = FULL;
+PRAGMA fullfsync = ON;
+PRAGMA secure_delete = ON;
+PRAGMA journal_size_limit = 16777216;
+"""
+_EXPIRED_INCIDENT = """
+DELETE FROM incidents WHERE ref = :ref AND NOT live AND closed < :before
+AND NOT EXISTS (
+    SELECT 1 FROM events WHERE incident_ref = :ref AND (time >= :before OR seq > :through)
 )
+AND id NOT IN (SELECT incident_id FROM alerts WHERE incident_id IS NOT NULL)
+"""
+# An incident's entry goes first and its events follow page by page, however many there are.
+_EXPIRED_EVENTS = """
+DELETE FROM events WHERE seq > :after AND seq <= :last AND time < :before
+AND NOT EXISTS (SELECT 1 FROM incidents WHERE ref = incident_ref)
+"""
 
 
 @implementer(IJournal)
@@ -56,16 +76,19 @@ class SqliteJournal:
 
     # The reactor waits with SQLite, so another writer may hold it up only briefly.
     BUSY_SECONDS = 0.25
+    # About three million events. A larger journal is checked once the node is carrying traffic.
+    CHECKED_AT_START = 400 << 20
 
     def __init__(self, folder: Path, agency: str) -> None:
         self.path = folder / JOURNAL_FILE
-        # Tells a lost journal from one that never was.
-        self._owner_file = folder / "journal.owner"
+        self._owner_file = folder / OWNER_FILE
+        self._suspect_file = folder / SUSPECT_FILE
         self._agency = agency
 
     def open(self) -> Snapshot:
         try:
-            self._check_owner()
+            self.check_owner()
+            self._check_pages()
             os.close(os.open(self.path, os.O_CREAT | os.O_RDWR, 0o600))
             self._db = sqlite3.connect(self.path, self.BUSY_SECONDS, isolation_level=None)
         except (OSError, sqlite3.Error) as error:
@@ -73,22 +96,19 @@ class SqliteJournal:
         try:
             self._prepare()
             return self._snapshot()
-        except (OSError, sqlite3.Error, ValueError, StorageError) as error:
+        except StorageError:
             self._db.close()
-            raise self._refusal(error) from None
+            raise
+        except (OSError, sqlite3.Error, ValueError, TypeError) as error:
+            self._db.close()
+            raise explained(self.path, "open", error) from None
 
     def close(self) -> None:
         self._db.close()
 
     def commit(self, batch: Batch) -> None:
-        try:
-            self._db.execute("BEGIN IMMEDIATE")
+        with self._transaction():
             self._write(batch)
-            self._db.execute("COMMIT")
-        except (sqlite3.Error, ValueError) as error:
-            with suppress(sqlite3.Error):
-                self._db.execute("ROLLBACK")
-            raise StorageError(f"cannot write {self.path}: {error}") from None
 
     def events(self, after: int, limit: int) -> list[Event]:
         return self._events("seq > ? ORDER BY seq LIMIT ?", after, limit)
@@ -110,17 +130,51 @@ class SqliteJournal:
         )
         return [ref for (ref,) in self._read(query, after, closed_only, limit)]
 
-    def _check_owner(self) -> None:
+    def prune(self, before: float, through: int, after: int, limit: int) -> Pruned:
+        through = min(through, self._read("SELECT coalesce(max(seq), 0) FROM events")[0][0] - 1)
+        query = "SELECT seq, time, incident_ref FROM events WHERE seq > ? AND seq <= ? "
+        page = self._read(query + "ORDER BY seq LIMIT ?", after, through, limit)
+        resume_after = page[-1][0] if len(page) == limit else None
+        if all(time >= before for _, time, _ in page):
+            return Pruned(0, 0, resume_after)
+        bounds = {"before": before, "through": through, "after": after, "last": page[-1][0]}
+        opened = [{**bounds, "ref": ref} for seq, _, ref in page if seq == ref]
+        with self._transaction():
+            incidents = self._db.executemany(_EXPIRED_INCIDENT, opened).rowcount
+            events = self._db.execute(_EXPIRED_EVENTS, bounds).rowcount
+        return Pruned(events, incidents, resume_after)
+
+    def check_owner(self) -> None:
+        """Raises StorageError if the journal is lost, or is another agency's."""
         if not self._owner_file.exists():
             return
         if not self.path.exists() or not self.path.stat().st_size:
-            raise StorageError(f"{self.path} is missing or empty. {_WAY_BACK}")
+            raise StorageError(f"{self.path} is missing or empty. {WAY_BACK}")
         owner = self._owner_file.read_text(errors="replace").strip()
         if owner != self._agency:
             raise StorageError(
                 f"{self.path} belongs to agency {owner}, not {self._agency}; "
                 "give each agency its own state_dir"
             )
+
+    def _check_pages(self) -> None:
+        size = self.path.stat().st_size if self._owner_file.exists() else 0
+        if 0 < size <= self.CHECKED_AT_START or (size and self._suspect_file.exists()):
+            check_pages(self.path)
+            self._suspect_file.unlink(missing_ok=True)
+
+    @contextmanager
+    def _transaction(self) -> Iterator[None]:
+        try:
+            self._db.execute("BEGIN IMMEDIATE")
+            yield
+            self._db.execute("COMMIT")
+        except (sqlite3.Error, ValueError, TypeError, OverflowError) as error:
+            with suppress(sqlite3.Error):
+                self._db.execute("ROLLBACK")
+            if type(error) is sqlite3.DatabaseError:
+                raise Damaged(self.path, error) from None
+            raise StorageError(f"cannot write {self.path}: {error}") from None
 
     def _prepare(self) -> None:
         (version,) = self._db.execute("PRAGMA user_version").fetchone()
@@ -134,22 +188,11 @@ class SqliteJournal:
                 f"{self.path} has format {version}, and this mtnd reads up to {SCHEMA_VERSION}; "
                 "upgrade mtnd"
             )
-        self._db.execute("PRAGMA journal_mode = WAL")
-        self._db.execute("PRAGMA synchronous = FULL")
+        self._db.executescript(_SETTINGS)
         if fresh:
             self._db.executescript(f"BEGIN; {_SCHEMA} COMMIT;")
         if not self._owner_file.exists():
             write_private(self._owner_file, f"{self._agency}\n".encode())
-
-    def _refusal(self, error: Exception) -> StorageError:
-        if isinstance(error, StorageError):
-            return error
-        if isinstance(error, OSError | sqlite3.OperationalError) and "no such" not in str(error):
-            return StorageError(f"cannot open {self.path}: {error}")
-        return self._damage(error)
-
-    def _damage(self, error: Exception) -> StorageError:
-        return StorageError(f"{self.path} is damaged: {error}. {_WAY_BACK}")
 
     def _snapshot(self) -> Snapshot:
         rows = self._db.execute
@@ -186,16 +229,14 @@ class SqliteJournal:
         rows = self._read(f"SELECT * FROM events WHERE {where}", *parameters)
         try:
             return [Event(*row[:-1], row[-1] and json.loads(row[-1])) for row in rows]  # type: ignore[call-arg]
-        except ValueError as error:
-            raise self._damage(error) from None
+        except (ValueError, TypeError) as error:
+            raise Damaged(self.path, error) from None
 
     def _read(self, query: str, *parameters: object) -> list[Any]:
         try:
             return self._db.execute(query, parameters).fetchall()
-        except sqlite3.OperationalError as error:
-            raise StorageError(f"cannot read {self.path}: {error}") from None
         except sqlite3.Error as error:
-            raise self._damage(error) from None
+            raise explained(self.path, "read", error) from None
 
 
 def _event_row(event: Event) -> tuple[Any, ...]:

@@ -7,6 +7,8 @@ from pathlib import Path
 
 from mtnd.storage.journal import StorageError
 
+LOCK_FILE = "lock"
+
 
 class StateFolder:
     """The lock is the kernel's, so it ends with the process however that ends."""
@@ -18,7 +20,8 @@ class StateFolder:
     def claim(self) -> None:
         try:
             make_private_folder(self.path)
-            lock = os.open(self.path / "lock", os.O_CREAT | os.O_RDWR, 0o600)
+            lock = os.open(self.path / LOCK_FILE, os.O_CREAT | os.O_RDWR | os.O_NOFOLLOW, 0o600)
+            leave_to_owner(lock, self.path)
         except OSError as error:
             raise StorageError(f"cannot use the state folder {self.path}: {error}") from None
         try:
@@ -43,9 +46,7 @@ def write_private(path: Path, data: bytes) -> None:
     descriptor, draft = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.")
     try:
         with os.fdopen(descriptor, "wb") as stream:
-            if os.geteuid() == 0:
-                folder = path.parent.stat()
-                os.fchown(descriptor, folder.st_uid, folder.st_gid)
+            leave_to_owner(descriptor, path.parent)
             stream.write(data)
             stream.flush()
             os.fsync(descriptor)
@@ -54,6 +55,13 @@ def write_private(path: Path, data: bytes) -> None:
         Path(draft).unlink(missing_ok=True)
         raise
     sync_folder(path.parent)
+
+
+def leave_to_owner(made: int | Path, folder: Path) -> None:
+    """What root makes belongs to the owner of `folder`, or the node could not use it."""
+    if os.geteuid() == 0:
+        owner = folder.stat()
+        os.chown(made, owner.st_uid, owner.st_gid, follow_symlinks=isinstance(made, int))
 
 
 def sync_folder(path: Path) -> None:

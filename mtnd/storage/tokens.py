@@ -46,7 +46,7 @@ class Tokens:
 
     def ensure_first(self) -> None:
         with self._changing():
-            if not self._first_file.exists():
+            if not self._read_first():
                 self._renew_first()
         self.all()
 
@@ -109,9 +109,12 @@ class Tokens:
         write_private(self._first_file, f"{_new_secret()}\n".encode())
 
     def _read_first(self) -> list[Token]:
-        if not self._first_file.exists() or not (secret := self._first_file.read_text().strip()):
+        if not self._first_file.exists() or not (secret := self._first_secret()):
             return []
         return [Token(FIRST_TOKEN_NAME, _digest(secret), False, self._first_file.stat().st_mtime)]
+
+    def _first_secret(self) -> str:
+        return self._first_file.read_text("utf-8", "replace").strip()
 
     def _read_named(self) -> list[Token]:
         if not self._named_file.exists():

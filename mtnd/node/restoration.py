@@ -1,0 +1,56 @@
+"""Makes the first start from a backup safe, however the backup was put in place."""
+
+import math
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+
+from mtnd.dispatch.alerts import Cause
+from mtnd.forms import rfc3339
+from mtnd.mtn import to_mtn_time
+from mtnd.node.alerting import Alerting
+from mtnd.node.ledger import Ledger
+from mtnd.node.site import Site
+from mtnd.storage import log_files
+from mtnd.storage.backup import BACKUP_MARK
+
+RESTORED = Cause("storage", topic="restored")
+# More than a node can record, so the jump passes every `seq` and alert id issued since.
+SEQS_PER_SECOND = 100_000
+
+# The mark from which `Outbound` makes incident ids.
+_LAST_ID = "last_incident_time"
+# An id further ahead of the clock than this was chosen by a CAD, not counted by us.
+_MAX_LEAD = 7 * 86400
+
+
+def resume_after_restore(ledger: Ledger, alerting: Alerting) -> None:
+    """Call it before the first commit, which then stores all of this or none."""
+    taken = ledger.marks.current.get(BACKUP_MARK)
+    if taken is None:
+        return
+    site = ledger.site
+    ledger.last_seq += math.ceil(max(site.now() - taken, 1)) * SEQS_PER_SECOND
+    now = to_mtn_time(site.now())
+    last_id = max([now, *(n for n in _ids_logged_since(site, taken) if n < now + _MAX_LEAD)])
+
+    def step() -> None:
+        ledger.marks.put(BACKUP_MARK, None)
+        ledger.marks.put(_LAST_ID, max(last_id, ledger.marks.current.get(_LAST_ID, 0)))
+        alerting.sound(
+            RESTORED,
+            f"This node was restored from a backup of {rfc3339(taken)}, and knows nothing later. "
+            "Check open incidents against the day logs and with the other agencies",
+        )
+
+    ledger.submit(step)
+
+
+def _ids_logged_since(site: Site, time: float) -> Iterator[int]:
+    """A burst of requests runs the ids ahead of the clock, and only the logs remember how far."""
+    request = re.compile(rb"MI0[16]%b([0-9]{10})" % site.agency.encode())
+    with suppress(OSError):
+        logs = site.config.log_folder.glob("mc????.log")
+        since = max(time - 1, site.now() - _MAX_LEAD)
+        for log in [log for log in logs if log_files.last_written(log) >= since]:
+            yield from (int(found[1]) for found in request.finditer(log.read_bytes()))
