@@ -9,6 +9,7 @@ from mtnd.node.node import Node
 from mtnd.storage.tokens import Tokens
 from mtnd.web import openapi
 from mtnd.web.access import Gate
+from mtnd.web.board import BoardRoutes
 from mtnd.web.events import EventRoutes
 from mtnd.web.incidents import IncidentRoutes
 from mtnd.web.messages import MessageRoutes
@@ -31,6 +32,7 @@ class Api:
             *self._events.routes(),
             *self._incidents.routes(),
             *self.gate.routes(),
+            *BoardRoutes().routes(),
             Route(
                 "GET",
                 "/v1/openapi.json",

@@ -66,7 +66,7 @@ class LimitedRequest(server.Request):
         elif not _is_text(b"".join([*self.postpath, self.getRequestHostname(), self.method])):  # type: ignore[misc]
             self._refuse(Problem(400, "the address is not UTF-8"))
         else:
-            super().render(resrc)
+            super().render(resrc)  # type: ignore[no-untyped-call]
 
     def _refuse(self, problem: Problem) -> None:
         self.write(_refusal(self, problem))
@@ -108,7 +108,7 @@ class WebFactory(WrappingFactory):
             timeout=self.IDLE_SECONDS,
             reactor=reactor,
         )
-        super().__init__(site)
+        super().__init__(site)  # type: ignore[no-untyped-call]
 
     def buildProtocol(self, addr: Any) -> Any:
         return super().buildProtocol(addr) if len(self.protocols) < self.MAX_CONNECTIONS else None

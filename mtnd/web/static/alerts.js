@@ -1,0 +1,89 @@
+// The top of the page: what is broken, and what is waiting for us.
+
+import { post } from "./api.js";
+import { byId, el, show } from "./dom.js";
+import { incidentLink, mostUrgentFirst } from "./incidents.js";
+import { failureReceipt } from "./receipts.js";
+import { mayAct, ours, state } from "./state.js";
+import { refresh } from "./sync.js";
+import { runningClock } from "./times.js";
+import { needsUnit, place } from "./words.js";
+
+// Most pressing first.
+const TITLES = {
+  storage: "Cannot store",
+  undeliverable: "Not delivered",
+  "no-acknowledgment": "No acknowledgment",
+  "no-assignment": "No unit assigned",
+  "hand-off": "Handed to us",
+  unattended: "Nobody watching",
+  "cad-down": "CAD down",
+  "unknown-incident": "Unknown incident",
+  "circuit-down": "Circuit down",
+  "operational-message": "Operational message",
+  "eisec-logon": "EISEC logon",
+  "protocol-error": "Protocol error",
+  "duplicate-request": "Duplicate request",
+  "clock-skew": "Clock is wrong",
+};
+const rank = (alert) => Object.keys(TITLES).indexOf(alert.kind);
+const MOST_SHOWN = 100;
+// The alert that cannot be stored cannot be cleared either.
+const UNSTORED = 0;
+
+export const alertTitle = (alert) => TITLES[alert.kind] ?? alert.kind;
+
+export function waitingForUs() {
+  const waiting = (i) => ours(i.provider) && !i.test && i.request.type === "01" && needsUnit(i);
+  return mostUrgentFirst([...state.open.values()].filter(waiting));
+}
+
+export function drawAlerts() {
+  const alerts = state.alerts.toSorted((a, b) => rank(a) - rank(b) || b.id - a.id);
+  show(
+    byId("alerts"),
+    alerts.length > 3 && el("p.tally", `${alerts.length} alerts`),
+    alerts.slice(0, MOST_SHOWN).map(alertRow),
+  );
+  const waiting = waitingForUs();
+  show(
+    byId("waiting"),
+    waiting.length > 0 && el("strong", `► ${waiting.length} waiting for a unit`),
+    waiting.slice(0, MOST_SHOWN).map((incident) =>
+      el(
+        "a",
+        { href: incidentLink(incident.id), "data-key": incident.id },
+        `Code ${incident.urgency} · ${place(incident.request)} `,
+        runningClock(incident.requests.at(-1)?.time ?? incident.opened),
+      ),
+    ),
+  );
+}
+
+function alertRow(alert) {
+  const title = alertTitle(alert);
+  return el(
+    "div.alert",
+    el("strong", `▲ ${title}`),
+    el("span.text", alert.text, alert.count > 1 && el("b.times", ` ×${alert.count}`)),
+    runningClock(alert.time),
+    alert.incident_id &&
+      el("a.button", { href: incidentLink(alert.incident_id), "data-key": `o${alert.id}` }, "Open"),
+    mayAct() &&
+      alert.id !== UNSTORED &&
+      el(
+        "button",
+        { onclick: () => clear(alert.id), "data-key": alert.id, "aria-label": `Clear: ${title}` },
+        "Clear",
+      ),
+  );
+}
+
+async function clear(id) {
+  try {
+    await post(`alerts/${id}/clear`);
+  } catch (problem) {
+    if (problem.status !== 404) failureReceipt(`The alert was not cleared: ${problem.message}`);
+  }
+  refresh("alerts");
+}

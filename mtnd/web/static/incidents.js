@@ -1,0 +1,124 @@
+// The list of incidents.
+
+import { byId, el, joined, show } from "./dom.js";
+import { planLine } from "./plan.js";
+import { state } from "./state.js";
+import { runningClock, timeOfDay } from "./times.js";
+import * as words from "./words.js";
+
+const LEVELS = { E: "Echo", D: "Delta", C: "Charlie", B: "Bravo", A: "Alpha", O: "Omega" };
+const LATE = ["no-acknowledgment", "no-assignment"];
+const MOST_SHOWN = 300;
+
+export const incidentLink = (id) => `#incident=${encodeURIComponent(id)}`;
+
+function level({ request }) {
+  const letters = [request.response_code, request.determinant?.match(/^\d\d?([A-Z])/i)?.[1]];
+  return letters.map((letter) => letter?.toUpperCase()).find((l) => Object.hasOwn(LEVELS, l));
+}
+
+function rank(incident) {
+  // With no level it ranks as a Delta, since nothing says that it is less.
+  const byLevel = Object.keys(LEVELS).indexOf(level(incident) ?? "D");
+  const served = !words.needsUnit(incident);
+  return [incident.test, -incident.urgency, byLevel, served, Date.parse(incident.opened)];
+}
+
+export function mostUrgentFirst(incidents) {
+  const ranked = incidents.map((incident) => [rank(incident), incident]);
+  ranked.sort(([a], [b]) => a.map((value, place) => value - b[place]).find(Boolean) ?? 0);
+  return ranked.map(([, incident]) => incident);
+}
+
+export function drawIncidents() {
+  const open = mostUrgentFirst([...state.open.values()]);
+  byId("open-count").textContent = open.length;
+  show(
+    byId("incidents"),
+    open.slice(0, MOST_SHOWN).map(card),
+    open.length === 0 && el("li.empty", "Nothing is open."),
+    open.length > MOST_SHOWN && el("li.empty", `${open.length - MOST_SHOWN} less urgent follow.`),
+  );
+  show(
+    byId("closed"),
+    state.closed.size > 0 && [
+      el("h2", "Lately closed"),
+      el("ol.bare.box", [...state.closed.values()].map(closedRow)),
+    ],
+  );
+}
+
+export function urgencyBadge(incident) {
+  if (incident.test) return el("span.urgency.test", el("b", "TEST"), el("small", "not real"));
+  return el(
+    `span.urgency.code-${incident.urgency}`,
+    el("b", `Code ${incident.urgency}`),
+    el("small", LEVELS[level(incident)]),
+  );
+}
+
+export function stateBadge(incident) {
+  const text = words.stateWords(incident);
+  const alerts = state.alerts.filter((alert) => alert.incident_id === incident.id);
+  if (incident.state === "closed") return el("span.state", text);
+  if (alerts.some((alert) => LATE.includes(alert.kind))) return el("span.state.bad", `▲ LATE: ${text}`);
+  if (incident.state === "undelivered") return el("span.state.bad", `▲ ${text}`);
+  return words.needsUnit(incident) ? el("span.state.due", `○ ${text}`) : el("span.state", `✓ ${text}`);
+}
+
+export function complaint({ request, descriptions = [] }) {
+  return joined(
+    [
+      joined([request.determinant, descriptions[0] && words.described(descriptions[0])]),
+      request.incident_code?.toUpperCase() !== "TST" &&
+        words.spelled("incident_codes", request.incident_code),
+    ],
+    " · ",
+  );
+}
+
+function card(incident) {
+  const { request } = incident;
+  const working = incident.units.filter((unit) => !words.FINISHED.includes(unit.status));
+  const route = `${words.agencyName(incident.requestor)} → ${words.agencyName(incident.provider)}`;
+  return el(
+    "li",
+    el(
+      `a.card.${incident.test ? "test" : ""}`,
+      { href: incidentLink(incident.id), "data-key": incident.id },
+      urgencyBadge(incident),
+      el(
+        "span.what",
+        el("span.place", words.place(request)),
+        el("span.line", joined([complaint(incident), request.text], " — ")),
+        el("span.line.quiet", joined([words.equipmentWanted(request), route], " · ")),
+        incident.plan && el("span.line.quiet", planLine(incident.plan)),
+      ),
+      el(
+        "span.progress",
+        stateBadge(incident),
+        incident.gaps && el("span.caution", "▲ Gap in monitoring"),
+        working.map(unitLine),
+      ),
+      el("span.age", runningClock(incident.opened), el("small.id", incident.id)),
+    ),
+  );
+}
+
+function unitLine(unit) {
+  const to = unit.destination && `→ ${words.spelled("destinations", unit.destination)}`;
+  const status = joined([words.spelled("unit_statuses", unit.status), to]);
+  return el("span.line", el("b", `${unit.agency} ${unit.unit_id}`), ` ${status}`);
+}
+
+function closedRow(incident) {
+  return el(
+    "li",
+    el(
+      "a.row",
+      { href: incidentLink(incident.id), "data-key": incident.id },
+      el("span.grow", incident.test && el("b", "TEST "), words.place(incident.request)),
+      el("span.quiet", `${words.stateWords(incident)} ${timeOfDay(incident.closed)}`),
+    ),
+  );
+}
