@@ -99,7 +99,7 @@ class RunningNode:
         self.agency = agency
         self.port, self.eavesdrop_port, self.api_port = free_port(), free_port(), free_port()
         self.config = self.folder / "mtnd.toml"
-        self.state = self.folder / "state"
+        self.state = self.folder / settings.get("state_dir", "state")
         self.process = None
         self.settings = {
             "agency": agency,
