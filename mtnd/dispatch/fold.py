@@ -41,7 +41,7 @@ def fold(incident: Incident | None, traffic: Traffic) -> tuple[Incident | None, 
     if isinstance(message, Request | Notification):
         # Nobody has acted on an undelivered request, so trying again is no duplicate.
         if incident is None or (incident.undelivered and incident.requestor == traffic.sender):
-            return _open(traffic, message), Outcome.APPLIED
+            return _open(traffic, message, incident), Outcome.APPLIED
         return incident, Outcome.DUPLICATE
     if incident is None or not belongs(incident, traffic):
         return incident, Outcome.UNKNOWN
@@ -83,7 +83,7 @@ def was_inbound(
     return None
 
 
-def _open(traffic: Traffic, request: IncidentDetails) -> Incident:
+def _open(traffic: Traffic, request: IncidentDetails, first_try: Incident | None) -> Incident:
     delivered = traffic.fate is Fate.DELIVERED
     incident = Incident(
         request.incident_id,
@@ -94,6 +94,9 @@ def _open(traffic: Traffic, request: IncidentDetails) -> Incident:
         updated=traffic.time,
         undelivered=not delivered,
     )
+    if first_try:
+        incident.remarks, incident.gaps = first_try.remarks, first_try.gaps
+        incident.units = dict(first_try.units)
     if traffic.fate is not Fate.UNSENT:
         incident.asks = (Ask(traffic.time, request.type, delivered),)
     if delivered:
@@ -105,14 +108,14 @@ def _acknowledge(incident: Incident, traffic: Traffic, message: Acknowledgment) 
     if traffic.fate is Fate.UNSENT:
         return
     incident.provider_incident_id = message.provider_incident_id or incident.provider_incident_id
-    # A Type 02 does not say which request it answers, so they are answered in order.
-    for number, ask in enumerate(incident.asks):
-        if ask.acknowledged is None:
-            answered = Ask(ask.time, ask.type, ask.supervised, traffic.time)
-            incident.asks = (*incident.asks[:number], answered, *incident.asks[number + 1 :])
-            break
-    else:
+    owed = [number for number, ask in enumerate(incident.asks) if ask.acknowledged is None]
+    if not owed:
         return
+    # A Type 02 does not say which request it answers, so they are answered in order. One that
+    # has gone by telephone comes last, or it would take the answer to every later request.
+    number = next((n for n in owed if incident.asks[n].supervised), owed[0])
+    ask = incident.asks[number]._replace(acknowledged=traffic.time)
+    incident.asks = (*incident.asks[:number], ask, *incident.asks[number + 1 :])
     if incident.undelivered:
         incident.undelivered = False
         _await_unit(incident, traffic.time)
@@ -171,20 +174,22 @@ def _change_unit(incident: Incident, traffic: Traffic, message: UnitStatus) -> N
     if unit.finished:
         _unit_left(incident, traffic.time, unit, was_working=not (before and before.finished))
     elif before is None or before.finished:
-        _unit_joined(incident, reopens=before is None or unit.status == "DI")
+        _unit_joined(incident, afresh=before is None or unit.status == "DI")
     elif unit.status == "DI":
         _reopen(incident)
 
 
-def _unit_joined(incident: Incident, reopens: bool) -> None:
-    incident.unit_wait = None
+def _unit_joined(incident: Incident, afresh: bool) -> None:
+    # A stray status from a unit that has left is no answer to a request for more.
+    if afresh or len(incident.asks) <= 1:
+        incident.unit_wait = None
     incident.undelivered = False
     if not incident.asks:
         # The request never left, so it was passed on by telephone.
         incident.asks = (Ask(incident.opened, incident.request.type, supervised=False),)
     elif incident.asks[0].acknowledged is None:
         incident.asks = (incident.asks[0]._replace(supervised=False), *incident.asks[1:])
-    if reopens:
+    if afresh:
         _reopen(incident)
 
 

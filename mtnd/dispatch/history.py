@@ -27,8 +27,10 @@ def advance(
             close(incident, event.time, detail["closed_as"])
         if "_wait" in detail:
             incident.reported |= {tuple(detail["_wait"])}
-        if "_gap_from" in detail:
-            incident.gaps += ((detail["_gap_from"], event.time),)
+        if "_gap" in detail:
+            _add_gap(incident, *detail["_gap"])
+        if "_taken_over" in detail:
+            incident.overheard = False
         return incident, Outcome.APPLIED
     folded, outcome = fold(incident, traffic_of(event, agency))
     if folded is not None and outcome is Outcome.APPLIED:
@@ -37,6 +39,14 @@ def advance(
             folded.held = detail.get("_held", False)
         folded.overheard = event.overheard
     return folded, outcome
+
+
+def _add_gap(incident: Incident, start: float, end: float) -> None:
+    """A circuit that comes and goes with nothing heard makes one gap."""
+    if incident.gaps and start == incident.gaps[-1][1]:
+        incident.gaps = (*incident.gaps[:-1], (incident.gaps[-1][0], end))
+    else:
+        incident.gaps += ((start, end),)
 
 
 def replay(events: Iterable[Event], agency: str) -> Incident | None:

@@ -53,7 +53,7 @@ class Alerting:
     def _report_fault(self) -> None:
         self.sound(
             Cause("storage", topic="fault"),
-            "A fault in mtnd kept a packet or record from being stored; see the diagnostic log",
+            "A fault in mtnd kept a packet or timer from being acted on; see the diagnostic log",
         )
 
     def _report_recovery(self, failure: Alert, lost: int) -> None:

@@ -9,21 +9,25 @@ from mtnd.dispatch.history import advance, replay
 from mtnd.dispatch.incidents import NO_ACKNOWLEDGMENT, NO_ASSIGNMENT, Incident
 from mtnd.dispatch.units import fold_unit, unit_key
 from mtnd.forms import Json
-from mtnd.mtn import ServiceStatus, UnitStatus
+from mtnd.mtn import Acknowledgment, ServiceStatus, UnitStatus
 from mtnd.node.alerting import Alerting
 from mtnd.node.ledger import Ledger
 
-# The topic of an `undeliverable` alert for the request that opens an incident.
-OPENING = "request"
+# The topics of the `undeliverable` alerts that clear themselves: for the request that opens an
+# incident, and for one that we have not answered.
+OPENING, UNANSWERED = "request", Acknowledgment.type
 
 
 class Caseload:
     # Past this the unit heard from longest ago is forgotten, so no peer can fill memory.
     MAX_UNITS = 10_000
+    # A peer that repeats itself about a closed incident must not cost a replay each time.
+    MAX_RECALLED = 16
 
     def __init__(self, ledger: Ledger, alerting: Alerting) -> None:
         self._ledger = ledger
         self._alerting = alerting
+        self._recalled: dict[int, Incident] = {}
 
     def load(self, refs: Iterable[int]) -> None:
         self._ledger.incidents.current.update((i.id, i) for i in self.replayed(refs) if i.live)
@@ -36,7 +40,7 @@ class Caseload:
         if incident := self._ledger.incidents.current.get(incident_id):
             return incident
         ref = self._ledger.journal.incident_ref(incident_id)
-        return None if ref is None else next(iter(self.replayed([ref])), None)
+        return None if ref is None else self._recall(ref)
 
     def open_incidents(self) -> list[Incident]:
         return [i for i in self._ledger.incidents.current.values() if i.closed is None]
@@ -51,6 +55,8 @@ class Caseload:
             event.incident_ref = incident.ref
             if outcome is Outcome.APPLIED:
                 incidents.put(incident.id, incident)
+                if incident.ref in self._recalled:
+                    self._ledger.after_commit(self._refresh, incident)
                 self._clear_ended_alerts(incident)
         return incident, outcome
 
@@ -80,6 +86,18 @@ class Caseload:
                 units.put(forgotten, None)
         units.put(key, fold_unit(known, owner, time, message))
 
+    def _recall(self, ref: int) -> Incident | None:
+        incident = self._recalled.pop(ref, None) or next(iter(self.replayed([ref])), None)
+        if incident:
+            self._recalled[ref] = incident
+        if len(self._recalled) > self.MAX_RECALLED:
+            del self._recalled[next(iter(self._recalled))]
+        return incident
+
+    def _refresh(self, incident: Incident) -> None:
+        if incident.ref in self._recalled:
+            self._recalled[incident.ref] = incident
+
     def _clear_ended_alerts(self, incident: Incident) -> None:
         if incident.closed_as == "stale":
             return
@@ -101,4 +119,6 @@ def _has_ended(cause: Cause, incident: Incident) -> bool:
         return closed or (incident.state == "assigned" and incident.unit_wait is None)
     if cause.kind == "undeliverable" and cause.topic == OPENING:
         return closed or not incident.undelivered
+    if cause.kind == "undeliverable" and cause.topic == UNANSWERED:
+        return closed or all(ask.acknowledged is not None for ask in incident.asks[-1:])
     return False

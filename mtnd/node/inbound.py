@@ -27,12 +27,12 @@ from mtnd.mtn import (
 )
 from mtnd.mtn.decoding import TOO_LONG
 from mtnd.mtn.encoding import acknowledgment, complaint
-from mtnd.mtn.messages import CLIENT_SENDS, SERVER_SENDS, IncidentMessage
+from mtnd.mtn.messages import CLIENT_SENDS, SERVER_SENDS, IncidentDetails, IncidentMessage
 from mtnd.mtn.packets import EOT
-from mtnd.mtn.records import RECEIVED, UNDELIVERABLE
+from mtnd.mtn.records import RECEIVED, SENT, UNDELIVERABLE
 from mtnd.node.alerting import Alerting
 from mtnd.node.cad import CadPresence
-from mtnd.node.caseload import OPENING, Caseload
+from mtnd.node.caseload import OPENING, UNANSWERED, Caseload
 from mtnd.node.ledger import Ledger
 from mtnd.node.sending import Sender
 
@@ -92,10 +92,23 @@ class Inbound:
         if handler := self._handlers.get(message.type):
             handler(event, peer, message)
 
+    def salvage(self, peer: str, role: str, time: float, frame: bytes | Oversized) -> None:
+        """The step to take if `receive` is faulty: the packet is kept, and nothing is answered."""
+        packet = frame.head if isinstance(frame, Oversized) else frame
+        detail = {"error": "a fault in mtnd kept this packet from being read"}
+        self._record(peer, role, time, packet, None, detail, readable=False)
+
     def _record(
-        self, peer: str, role: str, time: float, frame: bytes, message: Message | None, detail: Json
+        self,
+        peer: str,
+        role: str,
+        time: float,
+        frame: bytes,
+        message: Message | None,
+        detail: Json,
+        readable: bool = True,
     ) -> Event:
-        heard = self._cad.up and not self._ledger.failure
+        heard = readable and self._cad.up and not self._ledger.failure
         event = self._ledger.record(
             "message",
             time,
@@ -117,16 +130,24 @@ class Inbound:
         incident, outcome = self._caseload.apply(event, self._caseload.find(incident_id))
         if isinstance(message, UnitStatus):
             self._caseload.track_unit(peer, event.time, message)
-        if outcome is Outcome.DUPLICATE:
-            self._alerting.sound(
-                Cause("duplicate-request", peer, incident_id),
-                f"{peer} sent a second Type {message.type} for {incident_id}, which was ignored. "
-                "They may not have had our acknowledgment",
-            )
-        elif incident is None or outcome is Outcome.UNKNOWN:
+        if incident is None or outcome is Outcome.UNKNOWN:
             self._unknown(peer, message)
+        elif outcome is Outcome.DUPLICATE:
+            assert isinstance(message, IncidentDetails)
+            event.detail = {**(event.detail or {}), "duplicate": True}
+            self._duplicate(peer, incident, message)
         elif message.type in ASKS:
             self._asked(event, incident, message)
+
+    def _duplicate(self, peer: str, incident: Incident, message: IncidentDetails) -> None:
+        advice = "They may not have had our acknowledgment"
+        if peer != incident.requestor or message.address != incident.request.address:
+            advice = "It differs from the first, so it may be another emergency: telephone them"
+        self._alerting.sound(
+            Cause("duplicate-request", peer, incident.id),
+            f"{peer} sent a second Type {message.type} for {incident.id}, which was ignored. "
+            + advice,
+        )
 
     def _unknown(self, peer: str, message: IncidentMessage) -> None:
         text = f"{peer} sent a Type {message.type} for {message.incident_id}, an unknown incident"
@@ -145,19 +166,28 @@ class Inbound:
             self._alerting.sound(Cause("hand-off", peer, incident.id), text)
         if event.flag == UNDELIVERABLE:
             why = "nothing could be stored" if self._ledger.failure else "the CAD was down"
-            topic = message.type if message.type == "05" else OPENING
+            topic = UNANSWERED if message.type == "05" else OPENING
             self._alerting.sound(
                 Cause("undeliverable", peer, incident.id, topic),
                 f"{peer}'s request {incident.id} came while {why}, and was not acknowledged. "
                 "Check whether they telephoned",
             )
         elif not self._ledger.site.config.cad.external:
-            answer = Acknowledgment(incident_id=incident.id)
-            sent = self._sender.transmit(peer, SERVER, acknowledgment(incident.id), answer)
-            self._caseload.apply(sent, incident)
-            if not self._cad.watched:
-                text = f"{peer}'s request {incident.id} was acknowledged, but no board is open"
-                self._alerting.sound(Cause("unattended", peer, incident.id), text)
+            self._acknowledge(peer, incident)
+
+    def _acknowledge(self, peer: str, incident: Incident) -> None:
+        answer = Acknowledgment(incident_id=incident.id)
+        sent = self._sender.transmit(peer, SERVER, acknowledgment(incident.id), answer)
+        self._caseload.apply(sent, incident)
+        if sent.flag != SENT:
+            self._alerting.sound(
+                Cause("undeliverable", peer, incident.id, UNANSWERED),
+                f"The circuit went down before {peer}'s request {incident.id} was acknowledged: "
+                "telephone them",
+            )
+        if not self._cad.watched:
+            text = f"{peer}'s request {incident.id} has come, but no board is open to show it"
+            self._alerting.sound(Cause("unattended", peer, incident.id), text)
 
     def _operational(self, event: Event, peer: str, message: OperationalMessage) -> None:
         text = message.text or "(no text)"

@@ -33,6 +33,7 @@ class Committed(NamedTuple):
 class _Work(NamedTuple):
     step: Callable[[], Any]
     answer: "Deferred[Any] | None" = None
+    fallback: Callable[[], object] | None = None
 
 
 class Ledger:
@@ -83,14 +84,16 @@ class Ledger:
             _log.error("{count} records could not be stored", count=len(self._queue) + self._lost)
         self.journal.close()
 
-    def submit(self, step: Callable[[], object]) -> None:
-        """Run a step soon, or when the journal works again."""
+    def submit(
+        self, step: Callable[[], object], fallback: Callable[[], object] | None = None
+    ) -> None:
+        """Run a step soon, or when the journal works again. If it is faulty, run `fallback`."""
         if self._closed:
             return
         if self.failure and len(self._queue) >= self.MAX_KEPT:
             self._lost += 1
         else:
-            self._enqueue(_Work(step))
+            self._enqueue(_Work(step, fallback=fallback))
 
     def run(self, step: Callable[[], _T]) -> "Deferred[_T]":
         """Give the step's result once it is committed. It fails rather than being done late."""
@@ -155,7 +158,7 @@ class Ledger:
 
     def _run_steps(self, work: list[_Work]) -> bool:
         """False if a faulty step was taken out, so that the rest must run again without it."""
-        for place, (step, answer) in enumerate(work):
+        for place, (step, answer, fallback) in enumerate(work):
             try:
                 result = step()
             except StorageError:
@@ -165,8 +168,10 @@ class Ledger:
                     self.after_commit(answer.errback, refusal)
             except Exception as fault:
                 _log.failure("A step failed")
-                del work[place]
+                work[place : place + 1] = [_Work(fallback)] if fallback else []
                 if answer:
+                    # Whoever waits must not see the half-made changes.
+                    self._undo()
                     answer.errback(fault)
                 elif step not in self.on_fault:
                     work.extend(map(_Work, self.on_fault))

@@ -6,7 +6,15 @@ from mtnd.dispatch.fold import Outcome, was_inbound
 from mtnd.dispatch.incidents import Incident
 from mtnd.forms import Json, rfc3339
 from mtnd.framing import Oversized
-from mtnd.mtn import MalformedPacket, Message, PacketError, ServiceStatus, UnitStatus, decode
+from mtnd.mtn import (
+    MalformedPacket,
+    Message,
+    Notification,
+    PacketError,
+    ServiceStatus,
+    UnitStatus,
+    decode,
+)
 from mtnd.mtn.decoding import TOO_LONG
 from mtnd.mtn.messages import IncidentMessage
 from mtnd.mtn.packets import EOT, packet_text
@@ -25,7 +33,7 @@ class Monitoring:
         self._caseload = caseload
 
     def overhear(self, server: str, time: float, frame: bytes | Oversized) -> None:
-        self.heard(server, time)
+        self._heard(server, time)
         try:
             if isinstance(frame, Oversized):
                 raise MalformedPacket(TOO_LONG)
@@ -45,22 +53,35 @@ class Monitoring:
         else:
             self._follow(server, time, record, message, {"warnings": warnings} if warnings else {})
 
-    def heard(self, server: str, time: float) -> None:
-        """We were listening to `server` until at least `time`."""
-        self._ledger.marks.put(f"heard.{server}", time)
-
     def resume(self, server: str, time: float) -> None:
         """Mark every incident that may have had traffic while we were not listening."""
         since = self._ledger.marks.current.get(f"heard.{server}")
-        self.heard(server, time)
+        self._heard(server, time)
         if since is None:
             return
-        text = f"{server} was not monitored from {rfc3339(since)} to {rfc3339(time)}"
+        text = f"{server}'s traffic may have been missed from {rfc3339(since)} to {rfc3339(time)}"
         gap = {"gap": {"from": rfc3339(since), "to": rfc3339(time)}}
         self._ledger.note(text, CLIENT_LOG, gap, peer=server, role=MONITOR)
         for incident in self._caseload.open_incidents():
             if incident.overheard and incident.provider == server:
-                self._caseload.annotate(incident, text, {"_gap_from": since})
+                self._caseload.annotate(incident, text, {"_gap": (since, time)})
+
+    def take_over(self, requestor: str) -> None:
+        """A client has called us, so what it had open with our primary is ours to supervise."""
+        parties = (requestor, self._ledger.site.agency)
+        for incident in self._caseload.open_incidents():
+            if incident.overheard and (incident.requestor, incident.provider) == parties:
+                self._caseload.annotate(incident, "Taken over here", {"_taken_over": True})
+                if incident.held:
+                    self._alerting.sound(
+                        Cause("hand-off", requestor, incident.id),
+                        f"{requestor} handed {incident.id} over to our other server: "
+                        "check that it was dealt with",
+                    )
+
+    def _heard(self, server: str, time: float) -> None:
+        """We were listening to `server` until at least `time`."""
+        self._ledger.marks.put(f"heard.{server}", time)
 
     def _follow(
         self, server: str, time: float, record: Record, message: Message, detail: Json
@@ -73,14 +94,22 @@ class Monitoring:
         )
         if inbound is None and isinstance(message, UnitStatus):
             inbound = self._owned_by_remote(server, record.agency, message)
+        site = self._ledger.site
+        if isinstance(message, Notification) and server == site.agency:
+            detail["_held"] = not site.config.cad.external
         event = self._record(server, time, record, inbound, message, detail)
-        # Our own circuit with the server has already told us this.
-        if record.agency == self._ledger.site.agency != server:
+        if isinstance(message, IncidentMessage) and self._is_our_own(server, record):
             return
         if isinstance(message, UnitStatus | ServiceStatus):
             self._caseload.track_unit(record.agency if inbound else server, time, message)
         if isinstance(message, IncidentMessage):
             self._fold(server, event, message, incident)
+
+    def _is_our_own(self, server: str, record: Record) -> bool:
+        """Whether our MTN circuit with the server has carried this too."""
+        site = self._ledger.site
+        peer = site.config.peers.get(server)
+        return record.agency == site.agency and bool(peer and peer.dial)
 
     def _owned_by_remote(self, server: str, remote: str, message: UnitStatus) -> bool:
         """A U record does not say which way it went. A server mostly logs its own sends so."""

@@ -12,7 +12,7 @@ from mtnd import __version__
 from mtnd.circuits.circuit import Circuit, ICircuitOwner
 from mtnd.clocks import cancel
 from mtnd.dispatch.alerts import Alert, Cause
-from mtnd.dispatch.events import CLIENT, CLIENT_LOG, MONITOR, SERVER_LOG, Event
+from mtnd.dispatch.events import CLIENT, CLIENT_LOG, MONITOR, SERVER, SERVER_LOG, Event
 from mtnd.dispatch.incidents import Incident
 from mtnd.framing import Oversized
 from mtnd.mtn import AreYouThere, encode
@@ -91,6 +91,8 @@ class Node:
         self.ledger.flush()
         for circuit in self.switchboard.circuits():
             circuit.hang_up("mtnd is stopping")
+        # The CAD's links are about to be closed, which is no cause for an alert.
+        self.cad.stop()
 
     def stop(self) -> None:
         cancel(self._grace)
@@ -138,16 +140,21 @@ class Node:
         return self.ledger.run(step)
 
     def circuit_up(self, circuit: Circuit) -> None:
-        if self.switchboard.connect(circuit) and circuit.role == MONITOR:
+        if not self.switchboard.connect(circuit):
+            return
+        if circuit.role == MONITOR:
             self.ledger.submit(partial(self._monitoring.resume, circuit.peer, self.site.now()))
+        elif circuit.role == SERVER:
+            self.ledger.submit(partial(self._monitoring.take_over, circuit.peer))
 
     def frame_received(self, circuit: Circuit, frame: bytes | Oversized) -> None:
         now = self.site.now()
         if circuit.role == MONITOR:
             self.ledger.submit(partial(self._monitoring.overhear, circuit.peer, now, frame))
         else:
+            arrival = circuit.peer, circuit.role, now, frame
             self.ledger.submit(
-                partial(self._inbound.receive, circuit.peer, circuit.role, now, frame)
+                partial(self._inbound.receive, *arrival), partial(self._inbound.salvage, *arrival)
             )
 
     def circuit_idle(self, circuit: Circuit) -> None:

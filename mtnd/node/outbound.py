@@ -10,6 +10,7 @@ from mtnd.dispatch.incidents import Incident
 from mtnd.forms import Json, without_nulls
 from mtnd.mtn import (
     Acknowledgment,
+    AdditionalRequest,
     InvalidMessage,
     Message,
     Notification,
@@ -140,7 +141,7 @@ class Outbound:
             self._check_owed(to, message, incident)
         sends = {CLIENT: CLIENT_SENDS, SERVER: SERVER_SENDS}
         roles = [role for role, types in sends.items() if message.type in types]
-        if incident:
+        if incident and not self._is_fresh_start(message, incident):
             role = self._role_in(incident, to)
             if role not in roles:
                 ours = "requestor" if role == CLIENT else "provider"
@@ -154,6 +155,11 @@ class Outbound:
         if isinstance(message, UnitStatus) and len(set_up) > 1:
             return SERVER if message.incident_id.upper().startswith(to) else CLIENT
         return next((role for role in set_up if self._switchboard.circuit(to, role)), set_up[0])
+
+    def _is_fresh_start(self, message: Message, incident: Incident) -> bool:
+        """A request of ours that never left may be tried on any provider."""
+        never_left = incident.undelivered and incident.requestor == self._ledger.site.agency
+        return never_left and isinstance(message, Request | Notification)
 
     def _role_in(self, incident: Incident, to: str) -> str:
         agency = self._ledger.site.agency
@@ -188,9 +194,11 @@ class Outbound:
         about = message.incident_id if isinstance(message, IncidentMessage) else None
         if about:
             # Writing may have changed the id's characters.
-            _, outcome = self._caseload.apply(event, known or self._caseload.find(about))
-            if outcome is not Outcome.APPLIED:
-                self._warn_of(event, to, about, outcome)
+            incident, outcome = self._caseload.apply(event, known or self._caseload.find(about))
+            if incident and outcome is Outcome.DUPLICATE:
+                self._sent_twice(event, to, incident)
+            elif outcome is Outcome.UNKNOWN:
+                self._sent_about_unknown(event, to, about)
         if isinstance(message, UnitStatus):
             self._caseload.track_unit(self._ledger.site.agency, event.time, message)
         if event.flag != SENT:
@@ -201,12 +209,32 @@ class Outbound:
                 "the circuit is down. It will not be sent later, so telephone them",
             )
 
-    def _warn_of(self, event: Event, to: str, about: str, outcome: Outcome) -> None:
-        assert event.detail is not None
-        duplicate = outcome is Outcome.DUPLICATE
-        warning = "already requested, so MTN ignores this" if duplicate else "not known here"
-        event.detail.setdefault("warnings", []).append(f"incident_id: {warning}")
+    def _sent_twice(self, event: Event, to: str, incident: Incident) -> None:
+        _warn(event, "incident_id: already requested, so MTN ignores this")
+        # No timer runs for it, so an id used again for a new emergency would go unnoticed.
+        if event.flag == SENT and incident.state != "requested":
+            self._alerting.sound(
+                Cause("duplicate-request", to, incident.id),
+                f"We sent {to} a second request with the id {incident.id}, which they will "
+                "ignore. If it is another emergency, send it with a new id",
+            )
+
+    def _sent_about_unknown(self, event: Event, to: str, about: str) -> None:
+        _warn(event, "incident_id: not known here")
+        if event.flag != SENT:
+            return
         owed = self._unknown_requests(to)
-        if isinstance(event.message, Acknowledgment) and event.flag == SENT and about in owed:
+        if isinstance(event.message, Acknowledgment) and about in owed:
             owed.remove(about)
             self._ledger.marks.put(unknown_request_mark(to), owed)
+        elif isinstance(event.message, AdditionalRequest):
+            self._alerting.sound(
+                Cause("unknown-incident", to, about, OPENING),
+                f"We asked {to} for more units for {about}, an unknown incident, so no answer "
+                "is being timed: telephone them",
+            )
+
+
+def _warn(event: Event, warning: str) -> None:
+    assert event.detail is not None
+    event.detail.setdefault("warnings", []).append(warning)

@@ -2,18 +2,19 @@
 
 import json
 import os
+import shutil
 from collections import deque
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from twisted.internet.error import ProcessDone, ProcessExitedAlready
 from twisted.internet.protocol import ProcessProtocol
 from twisted.logger import Logger
-from twisted.python.failure import Failure
 
 from mtnd.clocks import cancel
 from mtnd.dispatch.alerts import Cause
-from mtnd.forms import Json
+from mtnd.forms import Json, visible
 from mtnd.node.alerting import Alerting
 from mtnd.node.ledger import Committed, Ledger
 
@@ -31,14 +32,12 @@ class Pager:
         self._reactor = reactor
         self._ledger = ledger
         self._alerting = alerting
-        self._waiting: deque[Json] = deque(maxlen=self.MAX_WAITING)
+        self._waiting: deque[Json] = deque()
         self._running = 0
         ledger.subscribers.append(self._page_new)
         ledger.on_failure.append(lambda alert: self._page(alert.to_json()))
 
     def _page_new(self, committed: Committed) -> None:
-        if not self._ledger.site.config.alerts.command:
-            return
         broken = self._ledger.alerts.current.get(_BROKEN)
         for event in committed.events:
             detail = event.detail or {}
@@ -47,6 +46,11 @@ class Pager:
                 self._page(detail["alert"])
 
     def _page(self, alert: Json) -> None:
+        if not self._ledger.site.config.alerts.command:
+            return
+        if len(self._waiting) >= self.MAX_WAITING:
+            self._report(f"{self.MAX_WAITING} alerts were already waiting for it")
+            return
         self._waiting.append({**alert, "agency": self._ledger.site.agency})
         self._run_waiting()
 
@@ -57,8 +61,9 @@ class Pager:
             page = _Page(self, self._reactor, self._waiting.popleft(), config.alerts.timeout)
             self._running += 1
             try:
+                program = _find(command[0], config.folder)
                 self._reactor.spawnProcess(
-                    page, command[0], list(command), dict(os.environ), str(config.folder)
+                    page, program, list(command), dict(os.environ), str(config.folder)
                 )
             except OSError as error:
                 self._running -= 1
@@ -77,7 +82,17 @@ class Pager:
         self._alerting.sound_soon(_BROKEN, f"Nobody was paged: the alert command failed: {fault}")
 
 
+def _find(program: str, folder: Path) -> str:
+    """Left to the child, this failure would be only an exit status."""
+    found = shutil.which(str(folder.absolute() / program) if os.sep in program else program)
+    if found is None:
+        raise OSError(f"{program!r} is not a program that can be run")
+    return found
+
+
 class _Page(ProcessProtocol):
+    MAX_COMPLAINT = 1000
+
     transport: Any
 
     def __init__(self, pager: Pager, clock: Any, alert: Json, timeout: float) -> None:
@@ -86,11 +101,19 @@ class _Page(ProcessProtocol):
         self._alert = alert
         self._timeout = timeout
         self._overdue = False
+        self._complaint = b""
 
     def connectionMade(self) -> None:
         self._deadline = self._clock.callLater(self._timeout, self._kill)
         self.transport.write(json.dumps(self._alert).encode() + b"\n")
         self.transport.closeStdin()
+
+    def errReceived(self, data: bytes) -> None:
+        self._complaint = (self._complaint + data)[-self.MAX_COMPLAINT :]
+
+    def processEnded(self, reason: Any) -> None:
+        if text := self._complaint.decode(errors="replace").strip():
+            _log.warn("The alert command said: {text}", text=visible(text))
 
     def _kill(self) -> None:
         self._overdue = True
@@ -101,9 +124,11 @@ class _Page(ProcessProtocol):
         cancel(self._deadline)
         self._pager.ended(self._fault(reason))
 
-    def _fault(self, reason: Failure) -> str | None:
+    def _fault(self, reason: Any) -> str | None:
         if self._overdue:
             return f"it ran for more than {self._timeout:g} s"
         if isinstance(reason.value, ProcessDone):
             return None
-        return f"it ended with status {getattr(reason.value, 'exitCode', None)}"
+        if reason.value.signal:
+            return f"it was ended by signal {reason.value.signal}"
+        return f"it ended with status {reason.value.exitCode}"

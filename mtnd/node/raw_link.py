@@ -1,5 +1,6 @@
 """The raw link for a CAD without HTTP: records out, an agency code and a packet in."""
 
+from functools import partial
 from typing import Any
 
 import attrs
@@ -34,11 +35,12 @@ class RawLinkProtocol(FramedProtocol):
         super().connectionMade()
         node = self._node
         self._links.add(self)
+        render = partial(_records, attached_at=node.ledger.last_seq)
         self._feed = Feed(
-            node.ledger, self.outlet, node.cad.resume_point, _records, lambda: self.drop("storage")
+            node.ledger, self.outlet, node.cad.resume_point, render, lambda: self.drop("storage")
         )
-        self._feed.start()
         node.cad.join(self, as_cad=True)
+        self._feed.start()
 
     def dataReceived(self, data: bytes) -> None:
         self._node.cad.show_life()
@@ -72,6 +74,8 @@ class RawLinkProtocol(FramedProtocol):
 
     def ended(self) -> None:
         self._detach()
+        if fragment := self.framer.unfinished:
+            self._refuse("the link ended before its EOT", fragment)
 
     def _detach(self) -> None:
         self._links.discard(self)
@@ -112,12 +116,12 @@ def _read(packet: bytes, node: Node) -> tuple[Message, tuple[str, ...]]:
     return attrs.evolve(message, incident_id=""), warnings  # type: ignore[call-arg]
 
 
-def _records(events: list[Event]) -> bytes:
+def _records(events: list[Event], attached_at: int) -> bytes:
+    """The eavesdrop form has no time, so nothing old is given unless a note says how old."""
     records = []
-    for event in events:
-        if event.flag == UNDELIVERABLE and event.direction == IN and event.logs:
-            # The eavesdrop form has no time, and the CAD must know how old this is.
-            records.append(note(f"Missed at {rfc3339(event.time)}"))
-        if event.logs:
+    for event in (event for event in events if event.logs):
+        if event.flag == UNDELIVERABLE and event.direction == IN:
+            records += [note(f"Missed at {rfc3339(event.time)}"), event.record()]
+        elif event.seq > attached_at:
             records.append(event.record())
     return b"".join(record.echoed() for record in records)

@@ -1,5 +1,7 @@
 """Repeats each of our units' Type 20 once a shift, so that a late listener catches up."""
 
+import math
+
 from twisted.internet.task import LoopingCall
 
 from mtnd.clocks import cancel, every
@@ -15,30 +17,27 @@ class RollCall:
         self._ledger = ledger
         self._outbound = outbound
         self._loop: LoopingCall | None = None
+        self._last = -math.inf
 
     def start(self) -> None:
         site = self._ledger.site
-        self._ledger.submit(self._call_if_due)
+        # The time of the last is stored, so that frequent restarts do not put it off.
+        if (last := self._ledger.marks.current.get(_LAST)) is not None:
+            self._last = site.on_steady_clock(last)
+        self._check()
         self._loop = every(site.clock, min(site.config.timers.shift / 10, 60), self._check)
 
     def stop(self) -> None:
         cancel(self._loop)
 
     def _check(self) -> None:
-        if self._due():
-            self._ledger.submit(self._call_if_due)
-
-    def _due(self) -> bool:
-        """The time of the last is stored, so that frequent restarts do not put it off."""
         site = self._ledger.site
-        if not site.config.server.eavesdrop or self._ledger.failure:
-            return False
-        last = self._ledger.marks.current.get(_LAST)
-        return last is None or not 0 <= site.now() - last < site.config.timers.shift
+        due = site.clock.seconds() - self._last >= site.config.timers.shift
+        if due and site.config.server.eavesdrop and not self._ledger.failure:
+            self._last = site.clock.seconds()
+            self._ledger.submit(self._call)
 
-    def _call_if_due(self) -> None:
-        if not self._due():
-            return
+    def _call(self) -> None:
         site = self._ledger.site
         self._ledger.marks.put(_LAST, site.now())
         for unit in [u for u in self._ledger.units.current.values() if u.agency == site.agency]:

@@ -20,3 +20,7 @@ class Site:
     @property
     def agency(self) -> str:
         return self.config.agency
+
+    def on_steady_clock(self, wall_time: float) -> float:
+        """A past moment as `clock` has it. One that seems to lie ahead is taken as now."""
+        return self.clock.seconds() - max(self.now() - wall_time, 0)

@@ -23,7 +23,10 @@ class Supervision:
         self._alerting = alerting
         self._caseload = caseload
         self._timers: dict[str, dict[Wait, IDelayedCall]] = {}
+        # Each open incident's latest traffic: by the wall clock, and by the steady one.
+        self._last_traffic: dict[str, tuple[float, float]] = {}
         self._sweeper: LoopingCall | None = None
+        ledger.on_recovery.append(lambda failure, lost: self._report_overdue())
 
     def start(self) -> None:
         site = self._ledger.site
@@ -42,6 +45,7 @@ class Supervision:
         if self._sweeper is None:
             return
         for incident in incidents:
+            self._note_traffic(incident)
             old = self._timers.pop(incident.id, {})
             if waits := incident.unreported_waits():
                 self._timers[incident.id] = {
@@ -51,14 +55,22 @@ class Supervision:
             for timer in old.values():
                 cancel(timer)
 
+    def _note_traffic(self, incident: Incident) -> None:
+        known = self._last_traffic.pop(incident.id, None)
+        # A hand-off is our own emergency, so no traffic is expected and only a person closes it.
+        if incident.closed is not None or (incident.held and not incident.overheard):
+            return
+        if known is None or known[0] != incident.updated:
+            known = incident.updated, self._ledger.site.on_steady_clock(incident.updated)
+        self._last_traffic[incident.id] = known
+
     def _limit(self, wait: Wait) -> float:
         timers = self._ledger.site.config.timers
         return timers.reply if wait.kind == NO_ACKNOWLEDGMENT else timers.assignment
 
     def _arm(self, incident_id: str, wait: Wait) -> IDelayedCall:
-        site, limit = self._ledger.site, self._limit(wait)
-        # Bounded, since the wall clock may have stepped since the wait began.
-        left = min(max(wait.since + limit - site.now(), 0), limit)
+        site = self._ledger.site
+        left = max(site.on_steady_clock(wait.since) + self._limit(wait) - site.clock.seconds(), 0)
         step = partial(self._report, incident_id, wait)
         return site.clock.callLater(left, self._ledger.submit, step)
 
@@ -74,15 +86,27 @@ class Supervision:
         self._caseload.annotate(incident, text, {"_wait": wait[:2]})
         self._alerting.sound(Cause(wait.kind, peer, incident.id), text)
 
+    def _report_overdue(self) -> None:
+        """A timer's step may be among those lost while the journal failed."""
+        for incident_id, timers in self._timers.items():
+            for wait, timer in timers.items():
+                if not timer.active():
+                    self._report(incident_id, wait)
+
     def _sweep(self) -> None:
         if not self._ledger.failure and self._stale():
             self._ledger.submit(self._close_stale)
 
     def _stale(self) -> list[Incident]:
         site = self._ledger.site
-        before = site.now() - site.config.timers.stale
-        # A hand-off is our own emergency, so no traffic is expected and only a person closes it.
-        return [i for i in self._caseload.open_incidents() if i.updated < before and not i.held]
+        before = site.clock.seconds() - site.config.timers.stale
+        incidents = self._ledger.incidents
+        return [
+            incidents.current[incident_id]
+            for incident_id, (_, steady) in self._last_traffic.items()
+            # One that has changed in this very commit waits for the next sweep.
+            if steady <= before and not incidents.changed(incident_id)
+        ]
 
     def _close_stale(self) -> None:
         stale = self._stale()
@@ -92,4 +116,4 @@ class Supervision:
                 self._report(incident.id, wait)
             self._caseload.close(self._ledger.incidents.current[incident.id], "stale", {})
         if len(stale) > self.MAX_CLOSED_AT_ONCE:
-            self._ledger.after_commit(self._sweep)
+            self._ledger.after_commit(self._ledger.submit, self._close_stale)
