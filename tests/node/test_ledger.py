@@ -1,0 +1,142 @@
+"""Nothing is said before it is stored, and nothing is said while nothing can be."""
+
+from mtnd.node.caseload import Caseload
+from mtnd.node.ledger import Ledger
+from mtnd.storage.journal import StorageError
+from mtnd.storage.sqlite_journal import SqliteJournal
+from tests.node.rig import ID, OTHER_ID, ProviderTest, status_packet
+from tests.samples import request, request_packet, unit_status
+
+
+class CommitTests(ProviderTest):
+    def test_a_02_leaves_only_after_its_request_is_committed(self):
+        listener = self.amr.connect("SOD", "eavesdrop")
+        listener.read()
+        said_before, stored_when_said = [], []
+        self.amr.journal.before_commit = lambda _: said_before.extend(listener.read())
+        other = SqliteJournal(self.amr.config.state_dir, "AMR")
+        other.open()
+        self.addCleanup(other.close)
+        self.cfd.transport.write = lambda data: stored_when_said.append(
+            (data[:4], other.incident_ref(ID) is not None)
+        )
+        self.cfd.say(request_packet(ID))
+        self.assertEqual((said_before, stored_when_said), ([], [(b"MI02", True)]))
+
+    def test_a_crash_before_the_commit_leaves_no_02_and_no_incident(self):
+        self.cfd.write(request_packet(ID))
+        self.amr.restart()
+        self.assertEqual((self.cfd.read(), self.amr.incident()), ([], None))
+
+    def test_a_burst_from_several_circuits_shares_one_commit(self):
+        mtz = self.amr.connect("MTZ", "server")
+        self.amr.journal.commits.clear()
+        for name, line in (("CFD", self.cfd), ("MTZ", mtz)):
+            line.write("".join(request_packet(f"{name}{n:010}") for n in range(20)))
+        self.amr.wait(0)
+        self.assertEqual([len(events) for events in self.amr.journal.commits], [80])
+        self.assertEqual(mtz.read(), [f"MI02MTZ{n:010}" for n in range(20)])
+
+    def test_a_refusal_does_not_disturb_the_rest_of_its_commit(self):
+        refused = self.amr.order("XYZ", request())
+        self.assertEqual(self.cfd.say(request_packet(ID)), [f"MI02{ID}"])
+        self.assertEqual(self.failureResultOf(refused).value.field, "to")
+
+    def test_a_faulty_subscriber_does_not_silence_the_others(self):
+        told = []
+        self.amr.ledger.subscribers[:0] = [lambda committed: 1 / 0, told.append]
+        self.assertEqual(self.cfd.say("MI90¶"), ["MI91"])
+        self.assertEqual((len(told), len(self.flushLoggedErrors(ZeroDivisionError))), (1, 1))
+
+
+class FaultTests(ProviderTest):
+    def setUp(self):
+        super().setUp()
+        self.cfd.say(request_packet(ID))
+        self.patch(Caseload, "track_unit", lambda *arguments: 1 / 0)
+
+    def test_a_packet_that_meets_a_fault_is_kept_unread_and_costs_no_other(self):
+        answers = self.cfd.say(request_packet(OTHER_ID) + status_packet(ID, "DI") + "MI90¶")
+        self.assertEqual(len(self.flushLoggedErrors(ZeroDivisionError)), 1)
+        self.assertEqual(answers, [f"MI02{OTHER_ID}", "MI91"])
+        self.assertEqual(self.amr.logged()[2:], ["RCFD01", "SCFD02", "UCFD04", "RCFD90", "SCFD91"])
+        self.assertEqual((self.amr.incident()["units"], self.amr.alert_kinds()), ([], ["storage"]))
+
+    def test_a_send_that_meets_a_fault_fails_and_sends_nothing(self):
+        self.assertRaises(ZeroDivisionError, self.amr.send, "CFD", unit_status(ID, "DI"))
+        self.flushLoggedErrors(ZeroDivisionError)
+        self.assertEqual((self.cfd.read(), self.amr.state()), ([], "acknowledged"))
+
+
+class FailingJournalTests(ProviderTest):
+    def fail_journal(self):
+        self.amr.journal.failing = True
+
+    def mend_journal(self):
+        self.amr.journal.failing = False
+        self.amr.wait(Ledger.RETRY_SECONDS)
+
+    def test_there_is_no_02_and_no_91(self):
+        self.fail_journal()
+        self.assertEqual(self.cfd.say(request_packet(ID)) + self.cfd.say("MI90¶"), [])
+        [alert] = self.amr.alerts()
+        self.assertEqual(alert["kind"], "storage")
+        self.assertIn("the disk is full", alert["text"])
+        self.assertIsNone(self.amr.incident())
+
+    def test_what_came_is_stored_late_as_u_with_its_own_time_and_is_never_answered(self):
+        self.fail_journal()
+        self.cfd.say(request_packet(ID) + "MI90¶")
+        self.amr.clock.pump([1] * 5)
+        self.mend_journal()
+        self.assertEqual((self.cfd.read(), self.amr.logged()), ([], ["UCFD01", "UCFD90"]))
+        self.assertEqual(self.amr.incident()["opened"], "2027-01-15T08:00:00.000Z")
+        self.assertEqual(self.amr.state(), "undelivered")
+        self.assertEqual(self.amr.alert_kinds(), ["undeliverable"])
+
+    def test_after_recovery_a_retry_is_acknowledged_and_no_seq_is_skipped(self):
+        self.fail_journal()
+        self.cfd.say(request_packet(ID))
+        self.mend_journal()
+        self.assertEqual(self.cfd.say(request_packet(ID) + "MI90¶"), [f"MI02{ID}", "MI91"])
+        self.assertEqual(self.amr.alerts(), [])
+        numbers = [event["seq"] for event in self.amr.events()]
+        self.assertEqual(numbers, list(range(1, self.amr.ledger.last_seq + 1)))
+
+    def test_a_send_fails_at_once_and_is_not_done_later(self):
+        self.cfd.say(request_packet(ID))
+        before = self.amr.incident()
+        self.fail_journal()
+        for _ in ("finding the failure", "knowing of it"):
+            self.assertRaises(StorageError, self.amr.send, "CFD", unit_status(ID, "DI"))
+        self.mend_journal()
+        self.assertEqual((self.cfd.read(), self.amr.incident(), self.amr.units()), ([], before, {}))
+
+    def test_past_the_limit_packets_are_lost_and_counted(self):
+        self.patch(Ledger, "MAX_KEPT", 3)
+        self.fail_journal()
+        for _ in range(5):
+            self.cfd.say("MI90¶")
+        self.mend_journal()
+        self.assertEqual(self.amr.logged(), ["UCFD90"] * 3)
+        self.assertIn("2 packets and notes were lost", self.amr.alerts("storage")[0]["text"])
+
+    def test_a_timer_that_ran_out_past_the_limit_still_raises_its_alert(self):
+        self.patch(Ledger, "MAX_KEPT", 1)
+        self.cfd.say(request_packet(ID))
+        self.fail_journal()
+        self.cfd.say("MI90¶")
+        self.amr.wait(120)
+        self.mend_journal()
+        self.assertEqual([a["count"] for a in self.amr.alerts("no-assignment")], [1])
+
+    def test_a_day_log_that_fails_is_an_alert_and_stops_no_02(self):
+        folder = self.amr.config.log_folder
+        folder.rename(folder.with_name("moved"))
+        folder.touch()
+        self.amr.wait(2)
+        self.assertEqual(self.cfd.say(request_packet(ID)), [f"MI02{ID}"])
+        self.assertEqual(self.amr.alert_kinds(), ["storage"])
+        folder.unlink()
+        self.amr.wait(2)
+        self.assertEqual((self.amr.alerts(), self.amr.logged()), ([], ["RCFD01", "SCFD02"]))

@@ -1,0 +1,132 @@
+"""Whatever happens, in whatever order, the journal holds all that the node knew and said."""
+
+import random
+import tempfile
+from collections import Counter
+
+from twisted.trial.unittest import SynchronousTestCase
+
+from mtnd.node.ledger import Refusal
+from mtnd.storage.journal import StorageError
+from tests.node.rig import PEERS, Rig, more_packet, status_packet
+from tests.samples import request, request_packet, shown, unit_status
+
+IDS = [f"{agency}400000000{number}" for agency in ("CFD", "AMR") for number in (1, 2)]
+STATUSES = ["DI", "DI", "RG", "OS", "TR", "AD", "CO", "A1", "AA"]
+LINES = [("CFD", "server"), ("SRM", "client"), ("AMR", "monitor")]
+
+
+class Chaos:
+    """Random traffic, timers, outages and disk failures, for a node that is also a standby."""
+
+    def __init__(self, folder, seed):
+        self.random = random.Random(seed)
+        self.pick = self.random.choice
+        self.rig = Rig(
+            folder,
+            peers=PEERS | {"AMR": {"monitor": "127.0.0.9:143"}},
+            cad=self.pick([{}, {"mode": "external"}, {"require_watcher": True}]),
+            timers={"stale": 400},
+        )
+        self.watcher = self.rig.watch(as_cad=True)
+        self.lines = {line: self.rig.connect(*line) for line in LINES}
+        self.said = []
+
+    def play(self, moves):
+        kinds = [self.hear] * 12 + [self.send] * 6 + [self.wait] * 4
+        kinds += [self.close, self.redial, self.toggle_cad, self.toggle_disk]
+        for _ in range(moves):
+            self.pick(kinds)()
+        self.rig.journal.failing = False
+        self.rig.clock.pump([0, 1, 2])
+        self.said += self.lines["CFD", "server"].read()
+
+    def packet(self):
+        about = self.pick(IDS)
+        status = status_packet(about, self.pick(STATUSES), self.pick(["61", "62"]))
+        update = f"MI03{about}^^{self.random.randrange(99)}^^^Note¶"
+        opening = request_packet(about, self.pick(["01", "01", "06"]))
+        others = [more_packet(about), f"MI02{about}¶", "MI2061^O¶", "MI90¶"]
+        packet = self.pick([status, status, status, opening, opening, update, *others])
+        cut = self.random.randrange(len(packet))
+        return packet if self.random.random() < 0.9 else packet[:cut] + packet[cut + 3 :] + "¶"
+
+    def hear(self):
+        line = self.pick(LINES)
+        prefix = self.pick(["RCFD", "SCFD", "UCFD"]) if line[1] == "monitor" else ""
+        self.lines[line].write(prefix + self.packet())
+
+    def send(self):
+        about = self.pick(IDS)
+        message = self.pick(
+            [
+                request(incident_id=about, type=self.pick(["01", "06"])),
+                unit_status(about, self.pick(STATUSES), "61"),
+                {"type": self.pick(["02", "03"]), "incident_id": about},
+                {"type": "05", "incident_id": about, "response_code": "C"},
+            ]
+        )
+        self.rig.node.cad.show_life()
+        self.may_fail(self.rig.order(self.pick(["CFD", "SRM", "MTZ"]), message))
+
+    def wait(self):
+        self.rig.wait(self.pick([0, 0, 1, 20, 130, 500]))
+
+    def close(self):
+        self.may_fail(self.rig.node.close_incident(self.pick(IDS), "supervisor"))
+
+    def redial(self):
+        line = self.pick(LINES)
+        self.lines[line].close()
+        if line[1] == "server":
+            self.said += self.lines[line].read()
+        self.lines[line] = self.rig.connect(*line)
+
+    def toggle_cad(self):
+        self.rig.node.cad.leave(self.watcher)
+        if self.pick([True, True, False]):
+            self.watcher = self.rig.watch(as_cad=True)
+
+    def toggle_disk(self):
+        self.rig.journal.failing = self.pick([True, False, False])
+
+    def may_fail(self, deferred):
+        deferred.addErrback(lambda failure: failure.trap(Refusal, StorageError))
+
+    def state(self):
+        ledger = self.rig.ledger
+        return (
+            ledger.incidents.current,
+            [self.rig.node.caseload.find(incident_id) for incident_id in IDS],
+            ledger.units.current,
+            [alert for alert in self.rig.alerts() if alert["kind"] != "cad-down"],
+        )
+
+
+class ReplayTests(SynchronousTestCase):
+    SEEDS = range(30)
+    MOVES = 120
+
+    def test_a_restart_gives_the_live_state_and_the_journal_has_all_that_was_said(self):
+        seen = Counter()
+        for seed in self.SEEDS:
+            with tempfile.TemporaryDirectory() as folder:
+                chaos = Chaos(folder, seed)
+                try:
+                    self.check(chaos, f"seed {seed}")
+                    seen.update(e.get("closed_as") for e in chaos.rig.events("incident"))
+                    seen.update(packet[:4] for packet in chaos.said)
+                finally:
+                    chaos.rig.crash()
+        self.assertLessEqual({"stale", "local", "MI02", "MI04", "MI91", "MI99"}, set(seen))
+
+    def check(self, chaos, which):
+        chaos.play(self.MOVES)
+        self.assertEqual(self.flushLoggedErrors(), [], which)
+        live = chaos.state()
+        self.assertTrue(all(incident.live for incident in live[0].values()), which)
+        chaos.rig.restart()
+        self.assertEqual(chaos.state(), live, which)
+        stored = chaos.rig.journal.events(0, 10**6)
+        sent = [e.packet for e in stored if (e.role, e.flag, e.peer) == ("server", "S", "CFD")]
+        self.assertEqual([shown(packet)[:-1] for packet in sent], chaos.said, which)
