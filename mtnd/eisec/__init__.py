@@ -1,0 +1,1 @@
+"""BT's EISEC service (SIN 278), which says where a 999 caller is."""
