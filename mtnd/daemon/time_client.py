@@ -26,11 +26,11 @@ class TimeProtocol(Protocol):
         self._data += data[: self.LENGTH + 1]
         if len(self._data) < self.LENGTH or self.answer.called:
             return
-        self.transport.loseConnection()
         if len(self._data) > self.LENGTH:
             self.answer.errback(ValueError("it sent more than a time"))
         else:
             self.answer.callback(from_mtn_time(int.from_bytes(self._data, "big")))
+        self.transport.loseConnection()
 
     def connectionLost(self, reason: Failure = connectionDone) -> None:
         if not self.answer.called:

@@ -41,11 +41,12 @@ class Logbook:
         return min(log.settled for log in self._logs)
 
     def start(self) -> None:
-        """Raises StorageError."""
+        """Raises StorageError if the folder is unusable. A full disk is only an alert."""
         for log in self._logs:
             log.resume(self._ledger.marks.current.get(log.mark_name))
         resume_after_restore(self._ledger, self._alerting)
         self._alerting.clear_soon(_UNWRITABLE)
+        self._attempt(DayLog.settle)
         self._ledger.subscribers.append(self._write)
         self._loop = every(self._ledger.site.clock, self.SETTLE_SECONDS, self._settle)
 

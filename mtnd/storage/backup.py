@@ -143,6 +143,7 @@ def _reconcile(
         for letter in (SERVER_LOG, CLIENT_LOG):
             with closing(DayLog(logs, letter, config.timezone, journal)) as log:
                 log.resume(marks.get(log.mark_name))
+                log.settle()
             journal.commit(Batch(marks=[(log.mark_name, {"seq": last_seq})]))
         journal.commit(Batch(marks=[(BACKUP_MARK, taken)]))
     return last_seq

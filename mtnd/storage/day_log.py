@@ -41,13 +41,13 @@ class DayLog:
         return int(self._mark["seq"])
 
     def resume(self, mark: dict[str, Any] | None) -> None:
-        """Take up from the stored mark. Like all that follows, raises StorageError."""
+        """The next `write` or `settle` takes up from this mark. All these raise StorageError."""
         self._mark = mark or self._mark
         try:
+            log_files.prepare_folder(self._folder)
             packing.finish_interrupted(self._folder)
         except OSError as error:
             raise self._failure(error) from None
-        self.write([])
 
     def write(self, events: Sequence[Event]) -> None:
         """Add events that were just committed, and any that an earlier failure left out."""

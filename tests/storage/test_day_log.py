@@ -48,6 +48,7 @@ class DayLogTest(FolderTest):
             self.log.close()
         self.log = DayLog(self.folder, "s", self.zone, self.journal)
         self.log.resume(self.journal.marks.get("log.s"))
+        self.log.settle()
 
     def store(self, *times, **fields):
         first = len(self.journal.stored) + 1
