@@ -46,7 +46,7 @@ def check_incidents(output, written):
 
 
 def check_report(output, written):
-    return f"{written.incidents:,} incidents, of which" in output.read_text()
+    return f"{written.incidents:,} incidents, including" in output.read_text()
 
 
 def main():

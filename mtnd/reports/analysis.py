@@ -4,9 +4,8 @@ from collections import OrderedDict
 from collections.abc import Iterable, Iterator, Sequence
 
 from mtnd.mtn import PacketError, ServiceStatus
-from mtnd.mtn.messages import IncidentMessage
 from mtnd.mtn.records import NOTE, SENT, UNDELIVERABLE
-from mtnd.reports.decoding import message_in
+from mtnd.reports.decoding import identify
 from mtnd.reports.keepers import UNKNOWN, Source
 from mtnd.reports.network import Network
 from mtnd.reports.period import Period
@@ -22,6 +21,7 @@ class Analysis:
     # Bytes, roughly. Past this the oldest incident is finished early.
     MAX_HELD = 120 * 2**20
     HELD_PER_RECORD = 500
+    MAX_RECORDS_OF_ONE = 5000
     MAX_FLEET = 100_000
     MAX_EXAMPLES = 5
 
@@ -39,28 +39,29 @@ class Analysis:
     def rows(self, entries: Iterable[Entry]) -> Iterator[Row]:
         """In order of each incident's first record."""
         cases, network = self._cases, self.network
+        quiet, most = self.QUIET, self.MAX_RECORDS_OF_ONE
         for entry in entries:
             network.see(entry)
             if entry.flag == NOTE:
                 continue
             try:
-                message = message_in(entry.body)
+                incident_id, message = identify(entry.body)
             except PacketError as error:
                 network.count_unusable(entry, error)
                 continue
-            if not isinstance(message, IncidentMessage):
+            if incident_id is None:
                 network.count(entry, message)
                 if isinstance(message, ServiceStatus) and entry.flag == SENT:
                     owner = self._sources[entry.source].keeper or UNKNOWN
                     self._learn([(owner, message.unit_id.upper())])
                 continue
             self._held += self.HELD_PER_RECORD + 2 * len(entry.body)
-            case = cases.get(message.incident_id)
-            if case and entry.time - case[-1][0].time <= self.QUIET:
+            case = cases.get(incident_id)
+            if case and entry.time - case[-1][0].time <= quiet and len(case) < most:
                 case.append((entry, message))
             else:
-                yield from self._finish_quiet(entry.time, message.incident_id)
-                cases[message.incident_id] = [(entry, message)]
+                yield from self._finish_quiet(entry.time, incident_id)
+                cases[incident_id] = [(entry, message)]
         while cases:
             yield from self._finish(next(iter(cases)))
 

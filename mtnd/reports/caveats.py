@@ -1,6 +1,6 @@
 """What was inferred, and what was left out. Every listing and report says so."""
 
-from collections import Counter
+from collections import defaultdict
 
 from mtnd.reports.analysis import Analysis
 from mtnd.reports.keepers import Basis
@@ -30,14 +30,14 @@ def caveats(logs: Logs, analysis: Analysis) -> list[str]:
 
 def _about_keepers(logs: Logs) -> list[str]:
     sources = [source for source in logs.sources if source.remotes]
-    inferred = Counter(
-        (source.keeper, source.basis.value)
-        for source in sources
-        if source.basis and source.basis not in (Basis.NAMED, Basis.OWN_NOTE)
-    )
+    inferred = defaultdict(list)
+    for source in sources:
+        if source.basis and source.basis not in (Basis.NAMED, Basis.OWN_NOTE):
+            inferred[source.keeper].append(source.basis)
     said = [
-        f"Took {keeper} to be the keeper of {counted(count, 'log')}, from {basis}."
-        for (keeper, basis), count in sorted(inferred.items())
+        f"Inferred that {keeper} kept {counted(len(bases), 'log')}, from "
+        f"{' and '.join(basis.value for basis in Basis if basis in bases)}."
+        for keeper, bases in inferred.items()
     ]
     if unknown := [source.path for source in sources if source.keeper is None]:
         others = f" and {counted(len(unknown) - 1, 'other log')}" if unknown[1:] else ""

@@ -59,7 +59,7 @@ def histogram(seconds: Sequence[int], spread: Spread) -> str:
                 x + (-6 if anchor == "end" else 6), 19, f"{name} {duration(time)}", anchor, "strong"
             )
         )
-    return _figure("Incidents by time from request to scene", bottom + 28, parts)
+    return _figure("Incidents by minutes and seconds from request to scene", bottom + 28, parts)
 
 
 def ranges(caption: str, spreads: Mapping[str, Spread]) -> str:
@@ -97,11 +97,11 @@ def ranges(caption: str, spreads: Mapping[str, Spread]) -> str:
 
 def shares(named: Mapping[str, Share]) -> str:
     left, top, length = _LABELS + 20, 30, _WIDTH - _LABELS - 150
-    kinds = {"solid": "Within target", "hatched": "Over", "open": "No on-scene time"}
+    kinds = {"solid": "Within target", "hatched": "Over target", "open": "No on-scene time"}
     parts = []
     for place, (kind, meaning) in enumerate(kinds.items()):
-        x = left + 120.0 * place
-        parts += [_box(x, 5, 14, 14, kind), _label(x + 20, 17, meaning, "start")]
+        at = left + 140 * place
+        parts += [_box(at, 5, 14, 14, kind), _label(at + 20, 17, meaning, "start")]
     for place, (name, share) in enumerate(named.items()):
         y, x = top + 30 * place, float(left)
         counts = (share.within, share.over, share.missing)

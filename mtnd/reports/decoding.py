@@ -2,54 +2,42 @@
 
 from functools import lru_cache
 
-from mtnd.mtn import Message, PacketError, UnitStatus, decode
+from mtnd.mtn import Message, PacketError, decode
 from mtnd.mtn.packets import RS
 
+# The incident that a message is about, if any, and the message.
+Identified = tuple[str | None, Message]
+
 _RS = RS.encode()
-_UNIT_STATUS = b"MI04"
+_REQUEST, _ACKNOWLEDGMENT, _UNIT_STATUS = b"MI01", b"MI02", b"MI04"
 # Only short packets are remembered, which bounds the memory that they take.
 _SHORT = 200
 
 
-def message_in(packet: bytes) -> Message:
-    """What `decode(packet).message` gives. Raises PacketError."""
-    if len(packet) == 4:
-        return _bare(packet)
-    if packet.startswith(_UNIT_STATUS) and len(packet) <= _SHORT and packet.isascii():
-        # Most of a log is Type 04s. The first record recurs through an incident, and the rest
-        # from one incident to the next.
-        first, _, rest = packet.partition(_RS)
-        ids, unit = _unit_status(first + _RS + b"1" + _RS + b"DI"), _unit_part(rest)
-        if ids and unit:
-            return UnitStatus(
-                incident_id=ids.incident_id,
-                provider_incident_id=ids.provider_incident_id,
-                unit_id=unit.unit_id,
-                equipment=unit.equipment,
-                status=unit.status,
-                response_code=unit.response_code,
-                passenger_count=unit.passenger_count,
-                destination=unit.destination,
-                text=unit.text,
-            )
-    return decode(packet).message
-
-
-@lru_cache(16)
-def _bare(packet: bytes) -> Message:
-    return decode(packet).message
-
-
-@lru_cache(2**14)
-def _unit_part(rest: bytes) -> UnitStatus | None:
-    return _unit_status.__wrapped__(_UNIT_STATUS + b"1" + _RS + rest)
-
-
-@lru_cache(2**11)
-def _unit_status(packet: bytes) -> UnitStatus | None:
+def identify(packet: bytes) -> Identified:
+    """Raises PacketError. A Type 04 may be shared between incidents: ignore the ids in it."""
+    start = packet[:4]
+    if start == _REQUEST or len(packet) > _SHORT or not packet.isascii():
+        return _read(packet)
+    if start != _UNIT_STATUS:
+        return _read_short(packet)
+    # Most of a log is Type 04s. The first record holds the ids, just as in the incident's Type
+    # 02, and the rest recurs from one incident to the next.
+    ids, _, rest = packet[4:].partition(_RS)
     try:
-        message = decode(packet).message
+        return _read_short(_ACKNOWLEDGMENT + ids)[0], _unit_status(rest)
     except PacketError:
-        return None
-    assert isinstance(message, UnitStatus)
-    return message
+        return _read(packet)
+
+
+def _read(packet: bytes) -> Identified:
+    message = decode(packet).message
+    return getattr(message, "incident_id", None), message
+
+
+_read_short = lru_cache(2**11)(_read)
+
+
+@lru_cache(2**15)
+def _unit_status(rest: bytes) -> Message:
+    return decode(_UNIT_STATUS + b"-" + _RS + rest).message

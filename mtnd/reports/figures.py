@@ -81,7 +81,8 @@ class Figures:
         self._by_provider_and_level: defaultdict[tuple[str, str], Group] = defaultdict(Group)
         self._by_day: defaultdict[str, Group] = defaultdict(Group)
         self.by_community: defaultdict[str, Group] = defaultdict(Group)
-        self.hand_offs = self.transported = self.incomplete = self.with_warnings = 0
+        self.hand_offs = self.transported = self.called_off = 0
+        self.incomplete = self.with_warnings = 0
         self.listed_incomplete: list[Row] = []
         self.duplicates: Counter[tuple[str, str]] = Counter()
 
@@ -91,6 +92,7 @@ class Figures:
         self._by_day[local(row.requested, self._zone).date().isoformat()].add(row)
         self.hand_offs += row.hand_off
         self.transported += row.transported
+        self.called_off += row.called_off
         self.with_warnings += bool(row.warnings)
         if row.duplicates:
             self.duplicates[row.requestor, row.provider] += row.duplicates

@@ -139,9 +139,16 @@ def _consider(source: Source, basis: Basis, candidates: Iterable[str]) -> None:
 
 
 def _follow_neighbours(sources: list[Source]) -> None:
+    """Only a log with a standard name, for a day not yet spoken for, is taken as one of a set."""
     known = {(source.serves, source.keeper) for source in sources if source.keeper}
     everyone = {keeper for _, keeper in known}
     one_agency = not any(everyone & source.remotes for source in sources)
+    spoken_for = {_day_log(source.path) for source in sources if source.keeper}
     for source in sources:
-        alike = {keeper for serves, keeper in known if serves == source.serves}
-        _consider(source, Basis.FOLDER, everyone if one_agency else alike)
+        if LOG_NAME.match(source.path.name) and _day_log(source.path) not in spoken_for:
+            alike = {keeper for serves, keeper in known if serves == source.serves}
+            _consider(source, Basis.FOLDER, everyone if one_agency else alike)
+
+
+def _day_log(path: Path) -> tuple[Path, str]:
+    return path.parent, path.name.lower().partition(".")[0]

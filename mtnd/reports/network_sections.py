@@ -76,11 +76,15 @@ def _outages(summary: Summary) -> Section:
         for outage in longest[:_MAX_LISTED]
     ]
     prose = [
-        f"mtnd's notes show {counted(len(outages), 'outage')}. Other programs word their notes "
-        f"freely: {book.suspected:,} of theirs read like a closed circuit or a shutdown. Such a "
-        "note does not show how long an outage lasted, only that it was over by the next "
-        "traffic. An outage with no note is not seen."
+        f"mtnd's notes show {counted(len(outages), 'outage')}. An outage with no note is not seen, "
+        "and other programs' notes have no fixed wording."
     ]
+    if book.suspected:
+        prose.append(
+            f"Other programs wrote {counted(book.suspected, 'note')} with words that suggest a "
+            "closed circuit or a shutdown. Such a note does not show how long an outage lasted, "
+            "only that it was over by the next traffic."
+        )
     suspected = [
         [
             stamp(note.time, summary.zone),

@@ -1,21 +1,20 @@
 """A report as one HTML page, which runs no script and fetches nothing."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from importlib.resources import files
-from itertools import groupby
 
 from mtnd import __version__
 from mtnd.reports import charts
 from mtnd.reports.charts import text
 from mtnd.reports.figures import Group, Spread
-from mtnd.reports.period import duration
+from mtnd.reports.period import duration, local
 from mtnd.reports.rows import ON_SCENE
 from mtnd.reports.sections import label, sections
 from mtnd.reports.summary import Summary
 from mtnd.reports.tables import Section, Table
 
-_MAX_CHARTED = 20
+_MAX_CHARTED = 40
 _MAX_UNFOLDED = 10
 _NUMBER = re.compile(r"(up to )?[0-9][0-9,.:]*%?|-|none|not ended")
 _METHOD = Section(
@@ -31,7 +30,7 @@ _METHOD = Section(
         "hospital time: neither counts as missing.",
         "The median of an even number of times is midway between the middle two. The 90th "
         "percentile is by nearest rank, so in a group of fewer than ten it is the longest time. "
-        "Shares are rounded down.",
+        "Times are rounded up to a whole second.",
     ],
 )
 
@@ -48,12 +47,18 @@ def page(summary: Summary, title: str) -> str:
 <title>{text(title)}</title>
 <style>{style}</style></head>
 <body>{charts.HATCHING}
-<header><h1>{text(title)}</h1><p>{text(summary.span)}</p></header>
+<header><h1>{text(title)}</h1><p>{_dates(summary)}</p></header>
 <main>{_headlines(summary)}
 <nav aria-label="Contents">{links}</nav>
 {body}</main>
 <footer>Made by mtnd {__version__} from MTN day logs.</footer></body></html>
 """
+
+
+def _dates(summary: Summary) -> str:
+    times = (summary.network.first, summary.network.last)
+    days = [local(time, summary.zone) for time in times if time is not None]
+    return " to ".join(dict.fromkeys(f"{day.day} {day:%B %Y}" for day in days)) or summary.span
 
 
 def _headlines(summary: Summary) -> str:
@@ -89,11 +94,14 @@ def _chart(summary: Summary, key: str) -> str:
         "communities": ("communities", summary.communities),
     }.get(key, ("", {}))
     spreads = _spreads({label(summary, table, code): group for code, group in groups.items()})
-    caption = "Time from request to scene"
+    caption = "Minutes and seconds from request to scene"
     if len(spreads) > _MAX_CHARTED:
         caption += f", for the first {_MAX_CHARTED} in the table"
-    charted = dict(list(spreads.items())[:_MAX_CHARTED])
-    return charts.ranges(caption, charted) if len(charted) > 1 else ""
+    charted = list(spreads.items())[:_MAX_CHARTED]
+    if key != "levels":
+        charted.sort(key=lambda item: -(item[1].p90 or 0))
+        caption += ", slowest first"
+    return charts.ranges(caption, dict(charted)) if len(charted) > 1 else ""
 
 
 def _spreads(groups: Mapping[str, Group]) -> dict[str, Spread]:
@@ -130,13 +138,13 @@ def _table(table: Table) -> str:
         for name, *cells in table.rows
     ]
     caption = f"<caption>{text(table.caption)}</caption>" if table.caption else ""
-    head, body = _head(table.headings, kinds), "\n".join(rows)
+    head, body = _head(table, kinds), "\n".join(rows)
     return f'<div class="table"><table>{caption}{head}<tbody>{body}</tbody></table></div>'
 
 
-def _head(headings: Sequence[str], kinds: list[str]) -> str:
-    groups = [heading.rpartition("|")[0] for heading in headings]
-    spans = [(name, len(list(run))) for name, run in groupby(groups)] if any(groups) else []
+def _head(table: Table, kinds: list[str]) -> str:
+    groups = table.groups()
+    spans = [(name, len(places)) for name, places in groups] if len(groups) > 1 else []
     upper = "".join(
         f'<th class="group" colspan="{span}">{text(name)}</th>'
         if name
@@ -145,6 +153,6 @@ def _head(headings: Sequence[str], kinds: list[str]) -> str:
     )
     lower = "".join(
         f'<th scope="col" class="{kind}">{text(heading.rpartition("|")[2])}</th>'
-        for heading, kind in zip(headings, kinds, strict=True)
+        for heading, kind in zip(table.headings, kinds, strict=True)
     )
     return f"<thead>{f'<tr>{upper}</tr>' if upper else ''}<tr>{lower}</tr></thead>"

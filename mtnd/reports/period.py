@@ -44,12 +44,12 @@ def parse_duration(text: str) -> int:
 
 
 def duration(seconds: float | None) -> str:
-    """As `9:12` or `1:09:12`. A median can end in half a second."""
+    """As `9:12` or `1:09:12`. A median's half second is rounded up."""
     if seconds is None:
         return "-"
-    minutes, rest = divmod(int(seconds), 60)
+    minutes, rest = divmod(math.ceil(seconds), 60)
     lead = f"{minutes // 60}:{minutes % 60:02}" if minutes >= 60 else minutes
-    return f"{lead}:{rest:02}{'.5' if seconds % 1 else ''}"
+    return f"{lead}:{rest:02}"
 
 
 def local(time: float, zone: tzinfo | None) -> datetime:

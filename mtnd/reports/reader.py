@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
+from mtnd.mtn import PacketError, decode
 from mtnd.mtn.codes import standard_codes
-from mtnd.mtn.packets import BETWEEN_PACKETS, EOT, MAX_FRAME
+from mtnd.mtn.packets import BETWEEN_PACKETS, EOT, FS, MAX_FRAME, RS
 from mtnd.mtn.records import NOTE
 from mtnd.mtn.times import from_mtn_time
 
@@ -19,7 +21,7 @@ TOO_LONG = f"a record longer than {MAX_RECORD} bytes"
 # Line ends, padding, the DOS end-of-file mark, and the byte-order mark of a joined file.
 _FILLER = BETWEEN_PACKETS + b"\x1a\xef\xbb\xbf"
 _MAX_UNENDED = 16 * MAX_RECORD
-_HEADER = re.compile(rb"([SRU])([0-9]{10})([ -~]{3})\s*(?=\S)|N([0-9]{10})")
+_HEADER = re.compile(rb"[SRU][0-9]{10}([ -~]{3})\s*(?=\S)|N[0-9]{10}")
 # Stricter, as it must not match the end of an incident id such as AMR3900000000.
 _BURIED_TRAFFIC = rb"[SRU]([0-9]{10})[A-Za-z0-9]{3}MI[0-9]{2}"
 _BURIED_HEADER = re.compile(_BURIED_TRAFFIC + rb"|N([0-9]{10})[^\x1c\x1e]")
@@ -60,9 +62,7 @@ def read_chunks(chunks: Iterable[bytes], source: int = 0) -> Iterator[Entry | Da
             start += len(frame) + 1
             offset = start - len(record) - 1
             if _BURIED_HEADER.search(record, 1):
-                *torn, last = _starts(record)
-                yield from (_unended(record[at:], offset + at) for at in torn)
-                yield _read(record[last:], source, offset + last)
+                yield from _salvaged(record, source, offset)
             elif record:
                 yield _read(record, source, offset)
         if len(rest) > _MAX_UNENDED:
@@ -81,13 +81,32 @@ def _read(record: bytes, source: int, offset: int) -> Entry | Damage:
         return Damage(offset, NOT_A_RECORD)
     if len(record) > MAX_RECORD:
         return Damage(offset, TOO_LONG)
-    flag, time, agency, noted = header.groups()
-    body = record[header.end() :]
-    if noted:
-        return Entry(from_mtn_time(int(noted)), source, offset, NOTE, "", body)
-    return Entry(
-        from_mtn_time(int(time)), source, offset, flag.decode(), agency.decode().upper(), body
-    )
+    time = from_mtn_time(int(record[1:11]))
+    return Entry(time, source, offset, chr(record[0]), _agency(header[1]), record[header.end() :])
+
+
+@lru_cache(256)
+def _agency(code: bytes | None) -> str:
+    return code.decode().upper() if code else ""
+
+
+def _salvaged(frame: bytes, source: int, offset: int) -> Iterator[Entry | Damage]:
+    starts = _starts(frame)
+    last = _read(frame[starts[-1] :], source, offset + starts[-1])
+    whole = _read(frame, source, offset) if starts[-1] else last
+    # Free text may quote a record. Then the whole makes a sound packet, and the end does not.
+    if isinstance(whole, Entry) and whole.flag != NOTE and _is_sound(whole) and not _is_sound(last):
+        yield whole
+        return
+    yield from (_unended(frame[at:end], offset + at) for at, end in pairwise(starts))
+    yield last
+
+
+def _is_sound(item: Entry | Damage) -> bool:
+    try:
+        return isinstance(item, Entry) and (item.flag == NOTE or not decode(item.body).warnings)
+    except PacketError:
+        return False
 
 
 def _leftovers(rest: bytes, start: int) -> Iterator[Damage]:
@@ -104,22 +123,26 @@ def _unended(piece: bytes, offset: int) -> Damage:
 def _starts(frame: bytes) -> list[int]:
     """Where records begin. A writer that crashed in one record goes straight on to the next."""
     starts = [0]
+    last_separator = max(frame.rfind(FS.encode()), frame.rfind(RS.encode()))  # notes have none
     time = int(frame[1:11]) if _OPENING.match(frame) else None
     for header in _BURIED_HEADER.finditer(frame, 1):
         next_time = int(header[1] or header[2])
         if time and not -_EARLIER <= from_mtn_time(next_time) - from_mtn_time(time) <= _LATER:
             continue
-        if header[1] or not _ends_agency_code(frame, header.start()):
-            starts.append(header.start())
+        at = header.start()
+        if header[1] or (at > last_separator and not _ends_agency_code(frame, at)):
+            starts.append(at)
             time = next_time
     return starts
 
 
 def _ends_agency_code(frame: bytes, at: int) -> bool:
     """Whether the N at this place belongs to an incident id, such as CON3900000000."""
+    if frame[at + 11 : at + 12].isalpha():
+        return False
     code = frame[max(at - 2, 0) : at + 1].decode("latin-1")
     return bool(
         standard_codes().describe("agencies", code)
         or _BEFORE_INCIDENT_ID.fullmatch(frame, max(at - 6, 0), at)
-        or code.encode("latin-1") == frame[11:14]
+        or (at > 13 and code.encode("latin-1") == frame[11:14])
     )

@@ -9,13 +9,13 @@ from typing import NamedTuple
 from mtnd.dispatch.fold import Outcome, fold, was_inbound
 from mtnd.dispatch.incidents import Incident
 from mtnd.dispatch.traffic import Fate, Traffic, logged_traffic
-from mtnd.mtn import Notification, Request, UnitStatus
-from mtnd.mtn.messages import IncidentMessage
+from mtnd.mtn import Message, Notification, Request, UnitStatus
+from mtnd.mtn.messages import IncidentDetails
 from mtnd.mtn.records import RECEIVED, UNDELIVERABLE
 from mtnd.reports.keepers import AGENCY_CODE, UNKNOWN, Source
 from mtnd.reports.reader import Entry
 
-Sighting = tuple[Entry, IncidentMessage]
+Sighting = tuple[Entry, Message]
 # The units seen so far, as owner and upper-case id.
 Fleet = set[tuple[str, str]]
 
@@ -34,7 +34,9 @@ class Replayed(NamedTuple):
 
 def replay(sightings: list[Sighting], sources: Sequence[Source], fleet: Fleet) -> Replayed | None:
     """None if the request is not among the records, which are in order of time."""
-    requests = [sighting for sighting in sightings if sighting[1].type in _OPENERS]
+    requests = [
+        (e, m) for e, m in sightings if m.type in _OPENERS and isinstance(m, IncidentDetails)
+    ]
     if not requests:
         return None
     warnings: list[str] = []
@@ -60,7 +62,9 @@ def replay(sightings: list[Sighting], sources: Sequence[Source], fleet: Fleet) -
 
 
 def _parties(
-    requests: list[Sighting], sightings: list[Sighting], sources: Sequence[Source]
+    requests: list[tuple[Entry, IncidentDetails]],
+    sightings: list[Sighting],
+    sources: Sequence[Source],
 ) -> tuple[str, str]:
     """The requestor and the provider."""
     entry, request = next((s for s in requests if s[0].flag != UNDELIVERABLE), requests[0])
@@ -69,15 +73,16 @@ def _parties(
     if local is None:
         names = [e.agency for e, m in requests if _came_in(e, m, sources) != inbound]
         names += [sources[e.source].keeper or "" for e, _ in sightings if e.agency == remote]
-        names += [e.agency for e, _ in sightings if sources[e.source].keeper == remote]
         names += [] if inbound else [request.incident_id[:3].upper()]
+        # A log that never names the remote agency, yet holds this incident, is that agency's own.
+        names += [e.agency for e, _ in sightings if remote not in sources[e.source].remotes]
         local = next((n for n in names if n != remote and AGENCY_CODE.fullmatch(n)), None)
     if local is None or local == remote:
         local = UNKNOWN
     return (remote, local) if inbound else (local, remote)
 
 
-def _came_in(entry: Entry, request: IncidentMessage, sources: Sequence[Source]) -> bool:
+def _came_in(entry: Entry, request: IncidentDetails, sources: Sequence[Source]) -> bool:
     if entry.flag != UNDELIVERABLE:
         return entry.flag == RECEIVED
     serves = sources[entry.source].serves
@@ -96,22 +101,25 @@ def _views(
     views: dict[str, list[Traffic]] = {REQUESTOR: [], PROVIDER: []}
     ends = {provider: (requestor, views[REQUESTOR]), requestor: (provider, views[PROVIDER])}
     foreign = unplaced = 0
+    owners: dict[str, str | None] = {}
     for (time, source, _, flag, remote, _), message in sightings:
         end = ends.get(remote)
         if end is None or sources[source].keeper not in (end[0], None, remote):
             foreign += 1
             continue
         local, view = end
-        inbound = was_inbound(
-            flag, message, server_log=remote == requestor, remote=remote, incident=None
-        )
+        inbound: bool | None = flag == RECEIVED
+        if flag == UNDELIVERABLE:
+            serves = remote == requestor
+            inbound = was_inbound(flag, message, server_log=serves, remote=remote, incident=None)
         if inbound is None:
             assert isinstance(message, UnitStatus)
-            owner = _owner(message.unit_id.upper(), sightings, parties, fleet)
-            if owner is None:
+            if (unit := message.unit_id.upper()) not in owners:
+                owners[unit] = _owner(unit, sightings, parties, fleet)
+            if owners[unit] is None:
                 unplaced += 1
                 continue
-            inbound = owner == remote
+            inbound = owners[unit] == remote
         view.append(logged_traffic(time, flag, inbound, local, remote, message))
     if foreign:
         warnings.append(f"left out {foreign} record(s) of traffic with a third agency")

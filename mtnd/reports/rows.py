@@ -29,6 +29,7 @@ class Row(NamedTuple):
     state: str
     hand_off: bool
     transported: bool
+    called_off: bool  # every unit of the provider's was, and none reached the scene
     units: list[str]
     seconds: dict[str, int]
     missing: list[str]
@@ -61,6 +62,8 @@ def row_of(replayed: Replayed) -> Row:
         earlier = int(incident.opened - first_attempt)
         warnings.append(f"timed from a retry: an attempt {earlier} s earlier was undeliverable")
     transported = AT_DESTINATION in times or any(unit.transport for unit in units)
+    attended = transported or ON_SCENE in times
+    called_off = bool(units) and not attended and all("CO" in unit.times for unit in units)
     expected = MEASURES[: 1 if incident.hand_off else 4 if transported else 3]
     return Row(
         incident.id,
@@ -74,6 +77,7 @@ def row_of(replayed: Replayed) -> Row:
         incident.state,
         incident.hand_off,
         transported,
+        called_off,
         [unit.unit_id for unit in units],
         seconds,
         [measure for measure in expected if measure not in seconds],

@@ -8,7 +8,7 @@ from mtnd.reports.figures import Group
 from mtnd.reports.keepers import UNKNOWN
 from mtnd.reports.network_sections import network_sections
 from mtnd.reports.period import duration, stamp
-from mtnd.reports.rows import MEASURES, ON_SCENE
+from mtnd.reports.rows import MEASURES
 from mtnd.reports.summary import Summary
 from mtnd.reports.tables import Section, Table, percent
 
@@ -48,9 +48,9 @@ def _overall(summary: Summary) -> Section:
         exempt = summary.overall.incidents - timed - missing
         rows.append([step, duration(median), duration(p90), *_numbers(timed, missing, exempt)])
     prose = [
-        f"{counted(summary.overall.incidents, 'incident')}, of which {figures.transported:,} "
-        f"had a transport and {figures.hand_offs:,} were handed off to another agency. "
-        f"{counted(summary.analysis.tests, 'test incident')} left out.",
+        f"{counted(summary.overall.incidents, 'incident')}, including {figures.transported:,} "
+        f"with a transport and {counted(figures.hand_offs, 'hand-off')} between agencies. "
+        f"This leaves out {counted(summary.analysis.tests, 'test incident')}.",
         "Times are minutes and seconds from the request to the provider's first such step. Half "
         "of the incidents were within the median, and nine in ten within the 90th percentile.",
     ]
@@ -77,7 +77,7 @@ def _targets(summary: Summary) -> Section:
     if without := [lv for lv in summary.levels if all(s.level != lv for s in summary.shares)]:
         prose.append(f"No target was given for: {', '.join(without)}.")
     headings = ("Level", "Provider", "Target", "Within", "Over", "Missing")
-    table = Table((*headings, "Share|of timed", "Share|of all"), rows)
+    table = Table((*headings, "Share of timed", "Share of all"), rows)
     return Section("targets", "On scene within target", prose, [table])
 
 
@@ -99,17 +99,17 @@ def _missing(summary: Summary) -> Section:
     if not figures.incomplete:
         return Section("missing", title, ["None."])
     prose = [
-        f"{counted(figures.incomplete, 'incident')}, {summary.overall.missing[ON_SCENE]:,} with no "
-        "on-scene time. The unit may have been called off, a status not sent, or a log not "
-        "supplied. They are in every count, and in each time that they do have. "
-        "'mtnd log incidents --missing' lists them all."
+        f"{counted(figures.incomplete, 'incident')}, including {figures.called_off:,} where the "
+        "provider's units were called off on the way. A time can also be missing because a step "
+        "was not taken or not reported, or a log is absent. These incidents are in every count, "
+        "and in each time that they do have. 'mtnd log incidents --missing' lists them all."
     ]
     rows = [
         [
             row.id,
             stamp(row.requested, summary.zone),
             row.provider,
-            row.state,
+            "called off" if row.called_off else row.state,
             ", ".join(STEPS[measure] for measure in row.missing),
         ]
         for row in figures.listed_incomplete
@@ -122,7 +122,7 @@ def _sources(summary: Summary) -> Section:
     logs = summary.logs
     prose = [
         f"Read {counted(logs.records, 'record')} in {counted(len(logs.sources), 'file')}, "
-        f"with {counted(logs.damaged, 'damaged place')}.",
+        f"with {counted(logs.damaged, 'damaged place')}. Period covered: {summary.span}.",
         *summary.caveats,
     ]
     if warned := summary.figures.with_warnings:

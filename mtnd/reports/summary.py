@@ -67,6 +67,7 @@ class Summary:
             without_request=self.analysis.orphans,
             hand_offs=self.figures.hand_offs,
             transported=self.figures.transported,
+            called_off=self.figures.called_off,
             with_missing_time=self.figures.incomplete,
             **_group(self.overall),
             by_provider=_groups(self.providers),

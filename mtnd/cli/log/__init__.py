@@ -1,5 +1,6 @@
 """Read day logs, whichever program wrote them, and report on them."""
 
+import gc
 from argparse import ArgumentParser, Namespace
 
 from mtnd.cli.log import cat, incidents, reading, report
@@ -21,5 +22,11 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    arguments.job(arguments)
+    # Millions of records come and go with no cycles among them, and looking for some is slow.
+    usual = gc.get_threshold()
+    gc.set_threshold(1_000_000)
+    try:
+        arguments.job(arguments)
+    finally:
+        gc.set_threshold(*usual)
     return 0

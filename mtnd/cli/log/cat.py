@@ -10,10 +10,10 @@ from mtnd.cli import options
 from mtnd.cli.log import reading
 from mtnd.cli.output import warn
 from mtnd.forms import Json, rfc3339, visible
-from mtnd.mtn import PacketError, to_json
+from mtnd.mtn import PacketError, decode, to_json
 from mtnd.mtn.packets import packet_text
 from mtnd.mtn.records import NOTE, RECEIVED, SENT, UNDELIVERABLE
-from mtnd.reports.decoding import message_in
+from mtnd.reports.decoding import identify
 from mtnd.reports.period import Period, stamp
 from mtnd.reports.reader import Entry
 
@@ -67,7 +67,7 @@ def _is_about(entry: Entry, incident_ids: list[str]) -> bool:
     if not any(incident_id in text for incident_id in incident_ids):
         return False
     try:
-        own = None if entry.flag == NOTE else getattr(message_in(entry.body), "incident_id", None)
+        own = None if entry.flag == NOTE else identify(entry.body)[0]
     except PacketError:
         own = None
     return own is None or own.upper() in incident_ids
@@ -84,7 +84,7 @@ def _to_json(entry: Entry, path: Path) -> Json:
         return form | {"text": packet_text(entry.body)}
     form |= {"agency": entry.agency, "packet": packet_text(entry.body)}
     try:
-        return form | {"message": to_json(message_in(entry.body))}
+        return form | {"message": to_json(decode(entry.body).message)}
     except PacketError as error:
         return form | {"error": str(error)}
 

@@ -31,6 +31,7 @@ _PLAIN_COLUMNS = (
     "state",
     "hand_off",
     "transported",
+    "called_off",
     "units",
     "missing",
     "duplicates",
@@ -93,6 +94,7 @@ def _write_table(rows: Iterable[Row], zone: tzinfo | None) -> None:
     print(_LINE.format(*_HEADINGS, *_TIME_HEADINGS, "Remarks"))
     for row in rows:
         remarks = ["hand-off"] * row.hand_off + ["undelivered"] * (row.state == "undelivered")
+        remarks += ["called off"] * row.called_off
         remarks += [f"{row.duplicates} duplicate request(s)"] * bool(row.duplicates) + row.warnings
         times = ("missing" if m in row.missing else duration(row.seconds.get(m)) for m in MEASURES)
         line = _LINE.format(

@@ -94,6 +94,8 @@ def open_logs(
                 f"no log records in {', '.join(arguments.paths)}: a record is S, R, U or N, "
                 "ten digits of time, and the rest, and ends with the byte EOT (4)"
             )
+        if not logs.records:
+            warn("the logs are empty")
         logs.name_keepers(by_path, otherwise)
         yield logs
 

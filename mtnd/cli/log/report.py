@@ -14,7 +14,7 @@ from mtnd.reports.page import page
 from mtnd.reports.period import parse_duration
 from mtnd.reports.sections import sections
 from mtnd.reports.summary import Summary, summarise
-from mtnd.reports.tables import Section
+from mtnd.reports.tables import Section, Table
 
 _MAX_LISTED = 10
 _PROSE_WIDTH = 96
@@ -80,12 +80,12 @@ def _print_section(section: Section) -> None:
     for paragraph in section.prose:
         for line in textwrap.wrap(paragraph, _PROSE_WIDTH, break_long_words=False):
             say(line)
-    for table in section.tables:
+    for table in map(Table.narrowed, section.tables):
         print()
         if table.caption:
             say(table.caption)
         shown = table.rows if table.total is None else table.rows[:_MAX_LISTED]
-        print_table(table.flat_headings(), shown)
+        print_table(table.headings, shown)
         if table.total and table.total > len(shown):
             print(f"... and {table.total - len(shown):,} more")
 
