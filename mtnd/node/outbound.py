@@ -212,7 +212,8 @@ class Outbound:
     def _sent_twice(self, event: Event, to: str, incident: Incident) -> None:
         _warn(event, "incident_id: already requested, so MTN ignores this")
         # No timer runs for it, so an id used again for a new emergency would go unnoticed.
-        if event.flag == SENT and incident.state != "requested":
+        same_place = getattr(event.message, "address", None) == incident.request.address
+        if event.flag == SENT and not (incident.state == "requested" and same_place):
             self._alerting.sound(
                 Cause("duplicate-request", to, incident.id),
                 f"We sent {to} a second request with the id {incident.id}, which they will "

@@ -1,6 +1,7 @@
 """The eavesdrop port of a real node."""
 
 import socket
+from contextlib import suppress
 
 from tests.acceptance.harness import AcceptanceTest, wait_until
 from tests.samples import request_packet
@@ -17,7 +18,9 @@ class EavesdropTests(AcceptanceTest):
         amr = self.provider(peers=PEERS)
         sod = self.call(amr.eavesdrop_port)
         heard = [sod.receive()]
-        self.assertIsNone(self.call(amr.eavesdrop_port).receive())
+        # The refusal can come so soon that the call itself fails.
+        with suppress(ConnectionResetError):
+            self.assertIsNone(self.call(amr.eavesdrop_port).receive())
         sod.send(request_packet("SOD4000000001"))
         cfd = self.call(amr.port)
         cfd.send(request_packet(ID) + "MI90¶")

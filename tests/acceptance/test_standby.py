@@ -9,8 +9,12 @@ CFD = {"calls_from": ["127.0.0.1"]}
 class StandbyTests(AcceptanceTest):
     def test_the_standby_finishes_what_the_primary_began(self):
         primary = self.provider(peers={"CFD": CFD, "AMR": {"eavesdrops_from": ["127.0.0.1"]}})
-        standby = self.provider(peers={"CFD": CFD, "AMR": {"monitor": primary.eavesdrop_address}})
+        standby = self.node(
+            "AMR", peers={"CFD": CFD, "AMR": {"monitor": primary.eavesdrop_address}}
+        )
         cfd = self.requestor(primary, peers={"AMR": {"dial": [primary.address, standby.address]}})
+        # Only now, so that the client cannot have settled on it.
+        standby.start()
         primary.wait_for_circuit("AMR", "eavesdrop")
         primary.wait_for_circuit("CFD", "server")
 

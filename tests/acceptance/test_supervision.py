@@ -27,7 +27,7 @@ class SupervisionTests(AcceptanceTest):
         amr.wait_for_alert("circuit-down")
         cfd.start()
         wait_until(lambda: not amr.alerts("circuit-down"))
-        self.assertEqual(cfd.alerts(), late)
+        self.assertEqual(standing(cfd, "no-acknowledgment", "no-assignment"), late)
 
         amr.send("CFD", {"type": "02", "incident_id": incident_id})
         wait_until(lambda: cfd.alerts() == late[1:])

@@ -55,6 +55,11 @@ class IdTests(OutboundTest):
         self.amr.send("SRM", request(incident_id=OURS, text="Another patient"))
         self.assertEqual(self.amr.alert_kinds(), ["duplicate-request"])
 
+    def test_an_id_used_again_for_another_address_is_an_alert_at_once(self):
+        for name in ("Elm", "Oak"):
+            self.amr.send("SRM", request(incident_id=OURS, address={"name": name}))
+        self.assertEqual(self.amr.alert_kinds(), ["duplicate-request"])
+
 
 class IdempotencyTests(OutboundTest):
     KEY = {"idempotency_key": "call-17", "digest": "one"}
