@@ -148,7 +148,8 @@ class ShowTests(BrowserTest):
         amr = self.provider()
         page = self.board(amr)
         page.evaluate(
-            "() => { window.tones = 0; OscillatorNode.prototype.start = () => tones++; OscillatorNode.prototype.stop = () => {} }"
+            "window.tones = 0; void Object.assign("
+            "OscillatorNode.prototype, {start: () => tones++, stop: () => {}})"
         )
         line = self.call(amr.port)
         line.send("MI10Bridge shut¶")

@@ -20,7 +20,7 @@ export function ellipseView(fixes) {
       { viewBox: `${-WIDTH / 2} ${-HEIGHT / 2} ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": `An ellipse of ${size}` },
       fixes.map((fix) => outline(fix, best, scale)),
       svg("path.ink", { d: "M-6 0H6M0 -6V6" }),
-      svg("path.ink.bar", { d: `M${left} ${bottom - 5}v5h${bar * scale}v-5`, "data-metres": bar }),
+      svg("path.ink.bar", { d: `M${left} ${bottom - 5}v5h${bar * scale}v-5` }),
       svg("text", { x: left, y: bottom - 10 }, bar < 1000 ? `${bar} m` : `${bar / 1000} km`),
       svg("text", { x: -left, y: 10 - bottom, "text-anchor": "end" }, "N ↑"),
     ),

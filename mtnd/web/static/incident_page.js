@@ -85,7 +85,7 @@ function call(incident) {
     ["Provider", agency(incident.provider, incident.provider_incident_id)],
     ["Wanted", words.equipmentWanted(request)],
     ["Response", words.withCode("response_codes", request.response_code)],
-    ["Determinant", joined([request.determinant, ...(incident.descriptions ?? []).map(words.described)], "\n")],
+    ["Determinant", request.determinant && [request.determinant, words.described(incident.descriptions)]],
     ["Incident code", words.withCode("incident_codes", request.incident_code)],
     ["Caller", party && joined([party.name, party.phone, party.location], " · ")],
     ["Call back", party && words.spelled("party_availabilities", party.available ?? "U")],

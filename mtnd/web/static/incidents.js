@@ -66,14 +66,13 @@ export function stateBadge(incident) {
   return words.needsUnit(incident) ? el("span.state.due", `○ ${text}`) : el("span.state", `✓ ${text}`);
 }
 
-export function complaint({ request, descriptions = [] }) {
-  return joined(
-    [
-      joined([request.determinant, descriptions[0] && words.described(descriptions[0])]),
-      request.incident_code?.toUpperCase() !== "TST" &&
-        words.spelled("incident_codes", request.incident_code),
-    ],
-    " · ",
+function complaint({ request, test, descriptions: [description] = [] }) {
+  const coded = !test && words.spelled("incident_codes", request.incident_code);
+  return el(
+    "span.complaint",
+    joined([request.determinant, description?.text]),
+    description && [" ", el("small.quiet", description.table)],
+    coded && ` ${coded}`,
   );
 }
 
@@ -89,8 +88,8 @@ function card(incident) {
       urgencyBadge(incident),
       el(
         "span.what",
-        el("span.place", words.place(request)),
-        el("span.line", joined([complaint(incident), request.text], " — ")),
+        el("span.line", el("b.place", words.place(request)), " ", request.text),
+        complaint(incident),
         el("span.line.quiet", joined([words.equipmentWanted(request), route], " · ")),
         incident.plan && el("span.line.quiet", planLine(incident.plan)),
       ),
@@ -108,7 +107,7 @@ function card(incident) {
 function unitLine(unit) {
   const to = unit.destination && `→ ${words.spelled("destinations", unit.destination)}`;
   const status = joined([words.spelled("unit_statuses", unit.status), to]);
-  return el("span.line", el("b", `${unit.agency} ${unit.unit_id}`), ` ${status}`);
+  return el("small", el("b", `${unit.agency} ${unit.unit_id}`), ` ${status}`);
 }
 
 function closedRow(incident) {

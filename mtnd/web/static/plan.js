@@ -30,5 +30,5 @@ export function planLine(answer) {
   if (answer?.match === "ambiguous") return "Plan: ambiguous";
   if (!answer?.row) return undefined;
   const words = cells(answer.row).filter(([, cell], place) => place > 0 || !/^\d/.test(cell));
-  return `Plan: ${words.map(([, cell]) => cell).join(" · ")}`;
+  return `Plan · ${words.map(([heading, cell]) => `${heading}: ${cell}`).join(" · ")}`;
 }

@@ -40,7 +40,7 @@ function determinantFields(more) {
     const answer = code && (await get(`plan/${encodeURIComponent(code)}`).catch(() => null));
     if (target.value.trim() !== code) return;
     if (!answer) show(preview, code !== "" && el("p.quiet", "The plan could not be read."));
-    else show(preview, answer.descriptions?.map((d) => el("p", described(d))), planView(answer));
+    else show(preview, described(answer.descriptions), planView(answer));
   }
   return [input("Determinant", "determinant", 4, { oninput, placeholder: "as in 10D01", ...more }), preview];
 }

@@ -34,6 +34,7 @@ function drawUnits() {
     byId("units"),
     agencies.map((agency) => {
       const units = state.units.filter((unit) => unit.agency === agency);
+      units.sort((a, b) => a.unit_id.localeCompare(b.unit_id, "en", { numeric: true }));
       const groups = order.map((name) => [name, units.filter((unit) => standing(unit) === name)]);
       return el(
         "div.box.padded",

@@ -1,6 +1,6 @@
 // Codes, spelled out. A code that the tables lack is shown as it came.
 
-import { joined } from "./dom.js";
+import { el, joined } from "./dom.js";
 import { state } from "./state.js";
 
 export function meaning(table, code) {
@@ -58,7 +58,12 @@ export function place(request) {
 }
 
 /** A determinant's meaning changes between MPDS versions, so each one names its table. */
-export const described = ({ text, table }) => `${text} (${table})`;
+export function described(descriptions = []) {
+  return [...new Set(descriptions.map(({ text }) => text))].map((text) => {
+    const tables = descriptions.filter((other) => other.text === text).map(({ table }) => table);
+    return el("p", text, " ", el("small.quiet", tables.join(", ")));
+  });
+}
 
 const CLOSINGS = {
   completed: "Completed",

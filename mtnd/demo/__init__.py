@@ -1,0 +1,1 @@
+"""An invented county of real nodes on loopback."""

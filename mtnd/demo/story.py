@@ -1,0 +1,148 @@
+"""The dispatchers and crews of the demo. They act through the public API, as a CAD would."""
+
+import heapq
+from collections.abc import Callable, Generator, Iterator
+from contextlib import suppress
+from itertools import count
+from random import Random
+from urllib.parse import quote
+
+from mtnd.cli.errors import Failed
+from mtnd.demo.calls import HOSPITALS, REMARKS, invented_requests
+from mtnd.demo.county import AMBULANCE, FIRE, County
+from mtnd.forms import Json
+
+# A thread of the story. It yields the seconds until its next step.
+Plot = Generator[float, None, None]
+
+ASSIGNMENT_SECONDS = 40
+
+_FLEETS = {
+    AMBULANCE: {
+        **dict.fromkeys(("M21", "M22", "M23", "M24", "M25", "M26", "61"), "AAM2"),
+        **dict.fromkeys(("B31", "B32", "B33"), "BAM2"),
+    },
+    FIRE: dict.fromkeys(("E1", "E6", "E10", "E14", "61"), "BEN1"),
+}
+_OTHER = {AMBULANCE: FIRE, FIRE: AMBULANCE}
+
+
+class Story:
+    def __init__(self, county: County, seed: int, tell: Callable[[str], None]) -> None:
+        self._county = county
+        self._tell = tell
+        self._chance = Random(seed)
+        self._free = {agency: list(fleet) for agency, fleet in _FLEETS.items()}
+        self._served: set[tuple[str, int]] = set()
+        self._dawdle = False
+        self._now = 0.0
+        self._order = count()
+        self._due: list[tuple[float, int, Plot]] = []
+        # Calls have their own dice, so a seed gives the same ones whatever a visitor does.
+        for plot in (self._take_calls(Random(seed)), self._dispatch(), self._mishaps()):
+            self._begin(plot)
+
+    def steps(self) -> Iterator[float]:
+        """Yields the story's time before each step, for the caller to wait until."""
+        for agency, fleet in _FLEETS.items():
+            for unit, equipment in fleet.items():
+                self._send(
+                    agency, {"type": "20", "unit_id": unit, "equipment": equipment, "status": "I"}
+                )
+        self._send(AMBULANCE, {"type": "20", "unit_id": "M27", "equipment": "AAM2", "status": "O"})
+        while True:
+            self._now, _, plot = heapq.heappop(self._due)
+            yield self._now
+            if (delay := next(plot, None)) is not None:
+                self._begin(plot, delay)
+
+    def _begin(self, plot: Plot, delay: float = 0) -> None:
+        heapq.heappush(self._due, (self._now + delay, next(self._order), plot))
+
+    def _send(self, agency: str, message: Json) -> Json | None:
+        to = None if message["type"] == "20" else _OTHER[agency]
+        with suppress(Failed):
+            return self._county.nodes[agency].post("/v1/messages", {"to": to, "message": message})
+        return None
+
+    def _take_calls(self, chance: Random) -> Plot:
+        for number, request in enumerate(invented_requests(chance), 1):
+            if number % 9 == 4:
+                request |= {"incident_code": "TST", "text": "Routine test of the circuit"}
+            self._begin(self._follow_call(request, chance.choice((*REMARKS, None, None))))
+            yield chance.uniform(2, 6) if number < 5 else chance.uniform(20, 45)
+
+    def _follow_call(self, request: Json, remark: str | None) -> Plot:
+        if (sent := self._send(FIRE, request)) is None:
+            self._tell("A request was not delivered, so the dispatcher telephones it through")
+            return
+        incident_id = sent["message"]["incident_id"]
+        self._tell(f"{incident_id} {request['determinant']} {request['text']}")
+        if "incident_code" in request:
+            yield 90
+            for node in self._county.nodes.values():
+                with suppress(Failed):
+                    node.post(f"/v1/incidents/{incident_id}/close")
+            return
+        if request["determinant"][2] in "BDE" and self._free[FIRE]:
+            self._begin(self._run(FIRE, incident_id, self._free[FIRE].pop(0), ("RG", "OS", "CO")))
+        yield 15
+        if remark:
+            self._send(FIRE, {"type": "03", "incident_id": incident_id, "text": remark})
+
+    def _dispatch(self) -> Plot:
+        """The provider serves what its node shows, so a visitor's own request gets a unit too."""
+        while True:
+            with suppress(Failed):
+                for incident in self._county.nodes[AMBULANCE].get("/v1/incidents")["incidents"]:
+                    ask = (incident["id"], len(incident["requests"]))
+                    if not incident["test"] and ask not in self._served:
+                        self._served.add(ask)
+                        self._begin(self._serve(incident))
+            yield 2
+
+    def _serve(self, incident: Json) -> Plot:
+        late, self._dawdle = self._dawdle, False
+        yield ASSIGNMENT_SECONDS + 20 if late else self._chance.uniform(3, 10)
+        while not self._free[AMBULANCE]:
+            yield 2
+        with suppress(Failed):
+            path = f"/v1/incidents/{quote(incident['id'], safe='')}"
+            latest = self._county.nodes[AMBULANCE].get(path)
+            sent = sum(unit["agency"] == AMBULANCE for unit in latest["units"])
+            if latest["state"] == "closed" or sent >= len(latest["requests"]):
+                return  # a visitor has dealt with it
+        wanted = incident["request"].get("equipment", "A")
+        unit = min(self._free[AMBULANCE], key=lambda u: _FLEETS[AMBULANCE][u][0] != wanted)
+        self._free[AMBULANCE].remove(unit)
+        transport = ("TR", "AD") if self._chance.random() < 0.8 else ()
+        yield from self._run(AMBULANCE, incident["id"], unit, ("RG", "OS", *transport, "AA"))
+
+    def _run(self, agency: str, incident_id: str, unit: str, later: tuple[str, ...]) -> Plot:
+        own = {"type": "04", "incident_id": incident_id, "unit_id": unit}
+        for status in ("DI", *later):
+            message: Json = own | {"equipment": _FLEETS[agency][unit], "status": status}
+            if status == "TR":
+                hospital = self._chance.choice(HOSPITALS)
+                message |= {"destination": hospital, "response_code": "2", "passenger_count": 1}
+            while self._send(agency, message) is None:
+                yield 5
+            if status != later[-1]:
+                yield self._chance.uniform(3, 8) if status == "DI" else self._chance.uniform(25, 45)
+        self._free[agency].append(unit)
+
+    def _mishaps(self) -> Plot:
+        while True:
+            yield 20
+            self._send(AMBULANCE, {"type": "80", "text": "M27 is in the workshop until 18:00"})
+            yield 20
+            self._tell("Fault: AMR will be late with the next unit")
+            self._dawdle = True
+            yield 130
+            self._tell("Fault: AMR's node crashes, and is back in a moment")
+            self._county.crash_node(AMBULANCE)
+            yield 12
+            self._county.start_node(AMBULANCE)
+            yield 90
+            self._send(AMBULANCE, {"type": "10", "text": "John Muir is on diversion for an hour"})
+            yield 120
