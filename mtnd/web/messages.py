@@ -52,7 +52,9 @@ class MessageRoutes:
         ]
 
     async def _send(self, call: Call) -> Reply:
-        self._node.cad.show_life()
+        # A person at the board, who comes with a cookie, says nothing for a hung CAD.
+        if call.header("Authorization"):
+            self._node.cad.show_life()
         event = await self._node.send(self._order(call))
         if event.flag != SENT:
             raise Problem(

@@ -124,6 +124,15 @@ class ExternalCadTests(EventTest):
         self.clock.advance(11)
         self.assertEqual(self.cad_state(), "down")
 
+    def test_a_post_from_the_board_does_not_stand_in_for_the_cad(self):
+        self.stream("cad=1")
+        session = self.request("POST", "/v1/session", {"token": self.token})
+        cookie = {"Cookie": session.headers["Set-Cookie"].partition(";")[0]}
+        self.clock.advance(20)
+        self.assertEqual(self.send("SRM", request(), headers=cookie, token=None).status, 201)
+        self.clock.advance(11)
+        self.assertEqual(self.cad_state(), "down")
+
     def test_a_cad_that_names_no_place_gets_what_it_missed(self):
         self.assertEqual(self.from_cfd(request_packet("CFD4000000001")), "")
         first = self.stream("cad=1").events()[0]
