@@ -100,6 +100,7 @@ class RunningNode:
         self.port, self.eavesdrop_port, self.api_port = free_port(), free_port(), free_port()
         self.config = self.folder / "mtnd.toml"
         self.state = self.folder / settings.get("state_dir", "state")
+        self.twistd = TWISTD
         self.process = None
         self.settings = {
             "agency": agency,
@@ -137,7 +138,7 @@ class RunningNode:
         with (self.folder / "twistd.out").open("ab") as output:
             self._earlier_output = output.tell()
             self.process = subprocess.Popen(
-                [*TWISTD, "-n", *twistd_options, "mtnd", "--config", str(self.config)],
+                [*self.twistd, "-n", *twistd_options, "mtnd", "--config", str(self.config)],
                 **{"cwd": self.folder, "env": environment(), **popen_options},
                 stdin=subprocess.DEVNULL,
                 stdout=output,
