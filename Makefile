@@ -24,6 +24,18 @@ check: $(VENV)/.installed-dev
 	cd twisted/plugins && MYPYPATH=../.. "$(abspath $(BIN))/mypy" --strict \
 		--config-file ../../setup.cfg --cache-dir ../../.mypy_cache mtnd_plugin.py
 
+soak: $(VENV)/.installed-dev
+	MTND_SOAK=1 $(MAKE) test TESTS=tests.faults
+
+fuzz: $(VENV)/.installed-dev
+	$(BIN)/python -m pip install --quiet atheris
+	$(BIN)/python -m fuzz $(FUZZ)
+
+bench: $(VENV)/.installed-dev
+	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.scale
+	$(BIN)/python -m benchmarks.logs
+
 clean:
 	rm -rf $(VENV) build dist *.egg-info _trial_temp*
 
