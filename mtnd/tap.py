@@ -49,7 +49,7 @@ def makeService(options: Options) -> Service:
     twistd = options.twistd
     uid, gid = twistd.get("uid"), twistd.get("gid")
     gid = _group(uid) if gid is None else gid
-    launch = Launch(uid, gid, _log_file(options), _pid_file(twistd), hangups)
+    launch = Launch(uid, gid, _log_file(options), hangups)
     try:
         daemon = Daemon(reactor, load_config(options["config"]), launch)
     except ConfigError as error:
@@ -71,8 +71,3 @@ def _log_file(options: Options) -> Path | None:
     name = twistd.get("logfile") or (None if options.in_foreground else "twistd.log")
     unused = name in (None, "-") or twistd.get("syslog") or twistd.get("logger")
     return None if unused else Path(str(name)).absolute()
-
-
-def _pid_file(twistd: Mapping[str, Any]) -> Path | None:
-    name = twistd.get("pidfile")
-    return Path(twistd["rundir"], name).absolute() if name else None

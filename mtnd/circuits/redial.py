@@ -69,14 +69,14 @@ class RedialFactory(ReconnectingClientFactory):
         course = (tuple(addresses), shortest, longest, source)
         if course == (tuple(self.addresses), self.shortest, self.longest, self.source):
             return
-        misdirected = self.address not in addresses or source != self.source
         self.addresses, self.shortest, self.longest, self.source = course
         self._dials = addresses.index(self.address) + 1 if self.address in addresses else 0
         self._failures = 0
         self._gap = self._next_gap()
         if self._callID is not None:
             self._callID.reset(self._until_due())
-        elif misdirected:
+        else:
+            # An unanswered call has the old address, or the old gap as its timeout.
             self._give_up_call()
 
     def time_left(self) -> float:

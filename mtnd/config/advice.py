@@ -11,6 +11,13 @@ EXPIRY_NOTICE_DAYS = 21
 
 
 def config_warnings(config: Config) -> Iterator[str]:
+    yield from setting_warnings(config)
+    if config.plan:
+        yield from config.plan.warnings
+
+
+def setting_warnings(config: Config) -> Iterator[str]:
+    """All but the plan's, which a running node's plan part reports."""
     yield from _timer_warnings(config.timers)
     yield from _peer_warnings(config)
     yield from _cad_warnings(config)

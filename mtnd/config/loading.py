@@ -1,6 +1,8 @@
 """From a file to a Config."""
 
 import codecs
+import re
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,13 @@ from mtnd.config.schema import BadKey, ConfigError, section
 from mtnd.config.settings import Config
 
 MAX_FILE_SIZE = 1 << 20
+
+# UTF-32's first, since its little-endian mark begins with UTF-16's.
+_MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+}
+_PLACE = re.compile(r"at line (\d+), column (\d+)")
 
 _TRYING_OUT = {
     "agency": "AMR",
@@ -33,12 +42,12 @@ def load_config(file: str | Path | None, *, named_files: bool = True) -> Config:
         return config_from(_TRYING_OUT, Path.cwd())
     source = Path(file).absolute()
     try:
-        config = config_from(tomllib.loads(_read(source)), source.parent)
+        config = config_from(_parse(_read(source)), source.parent)
         if named_files:
             _load_named_files(config)
     except OSError as error:
         raise ConfigError(f"{file}: {error.strerror}") from None
-    except (ValueError, RecursionError) as error:
+    except ValueError as error:
         raise ConfigError(f"{file}: {error}") from None
     return attrs.evolve(config, file=source)
 
@@ -63,9 +72,30 @@ def _read(source: Path) -> str:
         data = stream.read(MAX_FILE_SIZE + 1)
     if len(data) > MAX_FILE_SIZE:
         raise ValueError(f"larger than {MAX_FILE_SIZE} bytes")
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    marked = (name for name, marks in _MARKS.items() if data.startswith(marks))
     try:
-        return data.decode("utf-16" if wide else "utf-8-sig")
+        text = data.decode(next(marked, "utf-8-sig"))
+        if "\0" in text:
+            raise ValueError("it holds NUL bytes, as unmarked UTF-16 does; save the file as UTF-8")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise ValueError(f"line {line} is not UTF-8; save the file as UTF-8") from None
+    return re.sub("\r\n?", "\n", text)
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise ValueError("its lists or tables nest too deeply") from None
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(f"not TOML: {error}{_culprit(text, str(error))}") from None
+
+
+def _culprit(text: str, error: str) -> str:
+    """Name the character at fault, since a word processor's look like the right ones."""
+    place = _PLACE.search(error)
+    found = text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :][:1] if place else ""
+    if found.isascii():
+        return f", at {found!r}" if found else ""
+    return f"; retype the {unicodedata.name(found, 'character').lower()} (U+{ord(found):04X})"

@@ -3,6 +3,7 @@
 import codecs
 import os
 from collections.abc import Iterator
+from importlib import import_module
 from pathlib import Path
 
 import twisted
@@ -11,10 +12,12 @@ import mtnd
 from mtnd.config import Config
 
 # Python imports a codec at its first use, and these are for names, packets and settings.
-_CODECS = ("idna", "cp1252", "utf-16", "utf-8-sig", "unicode-escape")
+_CODECS = ("idna", "cp1252", "utf-16", "utf-32", "utf-8-sig", "unicode-escape")
 
 
-def preload_codecs() -> None:
+def preload() -> None:
+    """Import what traffic needs but Python loads late, while it can surely be read."""
+    import_module("pyproj")
     for name in _CODECS:
         codecs.lookup(name)
 

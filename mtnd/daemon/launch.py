@@ -12,6 +12,7 @@ from typing import NoReturn, TextIO
 from attrs import Factory, define
 from twisted.logger import Logger
 
+from mtnd.config import ConfigError
 from mtnd.daemon.hangups import Hangups
 from mtnd.forms import visible
 
@@ -20,12 +21,11 @@ _log = Logger()
 
 @define
 class Launch:
-    """The paths are those of twistd's own files."""
+    """What twistd was told: the user to become, and the file of its own log."""
 
     uid: int | None = None
     gid: int | None = None
     log_file: Path | None = None
-    pid_file: Path | None = None
     hangups: Hangups = Factory(Hangups)
     _relay: "_Relay | None" = None
 
@@ -41,10 +41,9 @@ class Launch:
         else:
             # By now twistd has turned sys.stderr into its log.
             print(message, end="", file=sys.__stderr__, flush=True)
-        if self.pid_file:
-            with suppress(OSError):
-                self.pid_file.unlink()
-        sys.exit(1)
+        # Only for an Exception does twistd remove its pid file and release the waiting terminal.
+        sys.excepthook = lambda *_: None
+        raise ConfigError(reason)
 
 
 class _Relay(io.TextIOBase):

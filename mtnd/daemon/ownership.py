@@ -17,10 +17,11 @@ from mtnd.config import Config
 from mtnd.storage.journal import StorageError
 
 _STATE_NAMES = re.compile(
-    r"\.?(lock|log|journal\..+|api\.token.*|tokens\.json.*|eisec.*)|.+\.sock(\.lock)?"
+    r"\.?(lock|log|journal\..+|api\.token.*|tokens\.json.*|eisec\.(key|account).*)"
+    r"|backup\.json|replaced-.+|.+\.sock(\.lock)?"
 )
 # Folders with a number for a name hold earlier years.
-_LOG_NAMES = re.compile(r"m[cs][0-9]{4}\.(loz|log(\.z|\.gz)?)|[0-9]{1,4}", re.IGNORECASE)
+_LOG_NAMES = re.compile(r"\.?m[cs][0-9]{4}\.lo[gz](\..+)?|[0-9]{1,4}", re.IGNORECASE)
 _FOLDER = os.O_RDONLY | os.O_DIRECTORY
 _ENTRY = os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK
 

@@ -48,6 +48,8 @@ def _reason(failure: Failure) -> str:
     cause = error.socketError if isinstance(error, CannotListenError) else error
     if isinstance(cause, OSError) and cause.errno == errno.EACCES and os.geteuid():
         return f"{cause.strerror} (a port below 1024 needs a start as root, with --uid)"
+    if isinstance(cause, LookupError):
+        return "systemd passed no such socket"
     if cause == "Cannot acquire lock":
         return "another process is using it"
     return getattr(cause, "strerror", None) or str(cause)

@@ -7,7 +7,8 @@ from typing import Any
 
 from twisted.logger import Logger
 
-from mtnd.config import Config, ConfigError, config_warnings, load_config
+from mtnd.config import Config, ConfigError, load_config
+from mtnd.config.advice import setting_warnings
 from mtnd.config.changes import while_running
 from mtnd.dispatch.alerts import Cause
 from mtnd.forms import visible
@@ -83,7 +84,7 @@ class Reloader:
                 follow()
             if operation.failure:
                 faults.append(operation.failure.getErrorMessage())
-        for warning in config_warnings(config):
+        for warning in setting_warnings(config):
             _log.warn("{warning}", warning=warning)
         if faults:
             self._report(f"The settings were reloaded only in part: {'; '.join(faults)}")

@@ -12,8 +12,9 @@ from twisted.internet.task import deferLater
 from twisted.logger import Logger
 
 from mtnd.clocks import make_steady
-from mtnd.config import Config, ConfigError, config_warnings
-from mtnd.daemon.access import access_warnings, preload_codecs
+from mtnd.config import Config, ConfigError
+from mtnd.config.advice import setting_warnings
+from mtnd.daemon.access import access_warnings, preload
 from mtnd.daemon.eisec import EisecPart
 from mtnd.daemon.expiry import ExpiryPart
 from mtnd.daemon.https import HttpsFactory
@@ -86,11 +87,11 @@ class Daemon(Service):
         self._prepared = True
         make_steady(self._reactor)
         raise_descriptor_limit()
-        preload_codecs()
         with self._refusing_to_start():
             self._check_identity()
             self._listen(on_files=False)
             if launch.uid and launch.gid is not None and os.geteuid() == 0:
+                preload()
                 hand_over(config, Owner(launch.uid, launch.gid), launch.log_file)
 
     def startService(self) -> None:
@@ -108,7 +109,7 @@ class Daemon(Service):
         self._exchange.start()
         self._reloader.start()
         self.running = 1
-        for warning in (*config_warnings(config), *access_warnings(config)):
+        for warning in (*setting_warnings(config), *access_warnings(config)):
             _log.warn("{warning}", warning=warning)
         self._launch.hangups.deliver_to(lambda: self._reactor.callFromThread(self._reloader.reload))
         # Not sooner, for only then does SIGTERM stop the node in good order.
@@ -140,8 +141,9 @@ class Daemon(Service):
 
     def _check_identity(self) -> None:
         """twistd would say this only in its log."""
-        if os.geteuid() and self._launch.uid not in (None, os.geteuid()):
-            raise ConfigError("--uid needs a start as root")
+        uid, gid = self._launch.uid, self._launch.gid
+        if os.geteuid() and (uid not in (None, os.geteuid()) or gid not in (None, os.getegid())):
+            raise ConfigError("--uid and --gid need a start as root")
 
     def _listen(self, on_files: bool) -> None:
         config = self.node.site.config
@@ -171,3 +173,5 @@ class Daemon(Service):
             yield
         except (ConfigError, StorageError) as error:
             self._launch.refuse(str(error))
+        except ImportError as error:
+            self._launch.refuse(f"{error}; can this user read Python and its packages?")
