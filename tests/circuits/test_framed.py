@@ -1,0 +1,125 @@
+import itertools
+import socket
+
+from hypothesis import given
+from hypothesis import strategies as st
+from twisted.internet.testing import StringTransport
+from twisted.trial.unittest import SynchronousTestCase
+
+from mtnd.circuits.framed import tune
+from mtnd.circuits.outlet import Outlet
+from mtnd.circuits.server import MtnServerProtocol
+from mtnd.framing import Oversized
+from mtnd.mtn.packets import MAX_FRAME
+from tests.circuits.network import NetworkTest, Socket
+from tests.properties import seeded
+
+FLOOD = [b"MI10%d" % number for number in range(100)]
+
+
+def stream(frames):
+    return b"".join(frame + b"\x04" for frame in frames)
+
+
+class CircuitTest(NetworkTest):
+    def setUp(self):
+        super().setUp()
+        self.circuit = MtnServerProtocol(self.network, self.owner, "CFD", "10.0.0.1")
+        self.socket = Socket(self.network, self.circuit)
+
+
+class ReadingTests(CircuitTest):
+    @seeded
+    @given(st.lists(st.integers(0, len(stream(FLOOD))), max_size=8))
+    def test_any_split_gives_the_same_packets_in_order(self, cuts):
+        self.setUp()
+        edges = [0, *sorted(cuts), None]
+        for start, end in itertools.pairwise(edges):
+            self.circuit.dataReceived(stream(FLOOD)[start:end])
+        self.network.run()
+        self.assertEqual(self.owner.frames, FLOOD)
+
+    def test_an_oversized_packet_costs_only_itself(self):
+        self.circuit.dataReceived(stream([b"MI90", b"x" * 100_000, b"", b"MI91"]))
+        self.assertEqual(self.owner.frames, [b"MI90", Oversized(b"x" * MAX_FRAME), b"MI91"])
+        self.assertFalse(self.socket.disconnecting)
+
+    def test_a_fault_in_handling_one_packet_costs_only_that_packet(self):
+        self.owner.frame_received = lambda _, frame: self.owner.frames.append(int(frame))
+        self.circuit.dataReceived(stream([b"1", b"two", b"3"]))
+        self.assertEqual(self.owner.frames, [1, 3])
+        self.assertEqual(len(self.flushLoggedErrors(ValueError)), 1)
+
+    def test_a_flood_is_paused_and_served_a_little_each_turn(self):
+        self.circuit.dataReceived(stream(FLOOD))
+        seen = [(len(self.owner.frames), self.socket.producerState)]
+        for _ in range(3):
+            self.network.turn()
+            seen.append((len(self.owner.frames), self.socket.producerState))
+        self.assertEqual(seen, [(32, "paused"), (64, "paused"), (96, "paused"), (100, "producing")])
+
+    def test_all_that_arrived_is_delivered_before_the_end_is_told(self):
+        self.circuit.dataReceived(stream(FLOOD))
+        self.socket.close()
+        self.assertEqual(self.owner.down, [])
+        self.network.run()
+        self.assertEqual((self.owner.frames, len(self.owner.down)), (FLOOD, 1))
+
+
+class EndingTests(CircuitTest):
+    def test_a_peer_that_has_finished_writing_still_gets_its_replies(self):
+        def reply(circuit, frame):
+            self.network.callLater(0, circuit.send, frame + b"\x04")
+
+        self.owner.frame_received = reply
+        self.circuit.dataReceived(stream(FLOOD))
+        self.circuit.readConnectionLost()
+        self.network.run()
+        self.assertEqual(self.socket.value(), stream(FLOOD))
+        self.assertEqual(self.owner.down, ["the other end closed it"])
+
+    def test_hanging_up_does_not_wait_for_ever(self):
+        self.socket.blocked = True
+        self.circuit.hang_up("done")
+        self.network.run(1.9)
+        self.assertEqual(self.owner.down, [])
+        self.network.run(0.2)
+        self.assertEqual(self.owner.down, ["done"])
+
+    def test_nothing_is_sent_after_a_drop(self):
+        self.circuit.drop("enough")
+        self.circuit.send(b"MI91\x04")
+        self.assertEqual((self.socket.value(), self.circuit.writable), (b"", False))
+
+
+class CutOffTests(CircuitTest):
+    def test_a_peer_that_stops_reading_is_cut_off_past_one_mebibyte(self):
+        self.socket.producer.pauseProducing()
+        self.circuit.send(b"x" * (1 << 20))
+        self.assertTrue(self.circuit.writable)
+        self.circuit.send(b"y")
+        self.network.run()
+        self.assertEqual(self.owner.down, ["it stopped reading"])
+        self.assertNotIn(b"y", self.socket.value())
+
+    def test_a_peer_that_catches_up_starts_afresh(self):
+        for _ in range(3):
+            self.socket.producer.pauseProducing()
+            self.circuit.send(b"x" * Outlet.MAX_WAITING)
+            self.socket.producer.resumeProducing()
+        self.circuit.send(b"x" * 2 * Outlet.MAX_WAITING)
+        self.assertTrue(self.circuit.writable)
+
+
+class TuneTests(SynchronousTestCase):
+    def test_keepalive_finds_a_dead_host_in_about_two_minutes(self):
+        if not hasattr(socket, "TCP_KEEPIDLE"):
+            self.skipTest("this system has no such option")
+        transport, asked = StringTransport(), []
+        transport.setTcpNoDelay = transport.setTcpKeepAlive = asked.append
+        with socket.socket() as link:
+            transport.getHandle = lambda: link
+            tune(transport)
+            options = (socket.TCP_KEEPIDLE, socket.TCP_KEEPINTVL, socket.TCP_KEEPCNT)
+            idle, interval, count = (link.getsockopt(socket.IPPROTO_TCP, o) for o in options)
+        self.assertEqual((asked, idle + interval * count), ([True, True], 120))
