@@ -1,7 +1,7 @@
 """The eavesdrop port of a real node."""
 
+import contextlib
 import socket
-from contextlib import suppress
 
 from tests.acceptance.harness import AcceptanceTest, wait_until
 from tests.samples import request_packet
@@ -19,7 +19,7 @@ class EavesdropTests(AcceptanceTest):
         sod = self.call(amr.eavesdrop_port)
         heard = [sod.receive()]
         # The refusal can come so soon that the call itself fails.
-        with suppress(ConnectionResetError):
+        with contextlib.suppress(ConnectionResetError):
             self.assertIsNone(self.call(amr.eavesdrop_port).receive())
         sod.send(request_packet("SOD4000000001"))
         cfd = self.call(amr.port)
