@@ -75,6 +75,7 @@ SCHEMAS: dict[str, Json] = {
         packet=TEXT,
         error=TEXT,
         repeat=FLAG,
+        duplicate=FLAG,
         by=TEXT,
         text=TEXT,
         up=FLAG,
