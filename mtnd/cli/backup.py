@@ -6,6 +6,7 @@ from pathlib import Path
 from mtnd.cli import options
 from mtnd.cli.output import local_time, print_json, say, warn
 from mtnd.config import Config
+from mtnd.eisec.vault import ACCOUNT_FILE
 from mtnd.forms import rfc3339, without_nulls
 from mtnd.storage.backup import back_up
 from mtnd.storage.restore import restore
@@ -42,6 +43,11 @@ def _back_up(config: Config, folder: Path, as_json: bool) -> None:
 
 def _restore(config: Config, folder: Path, as_json: bool) -> None:
     done = restore(config, folder)
+    if config.eisec and ACCOUNT_FILE in done.put_back:
+        warn(
+            "the EISEC password is the backup's; if it has changed since, run "
+            "`mtnd eisec set-password` before you start the node"
+        )
     if as_json:
         replaced = str(done.replaced) if done.replaced else None
         print_json(without_nulls(time=rfc3339(done.time), files=done.put_back, replaced=replaced))
@@ -50,8 +56,3 @@ def _restore(config: Config, folder: Path, as_json: bool) -> None:
     if done.replaced:
         say(f"The journal that it replaced is in {done.replaced}")
     say(f"Missing files put back: {len(done.put_back)}. Files that survived were kept")
-    if config.eisec and any("eisec" in name for name in done.put_back):
-        warn(
-            "the EISEC password is the backup's; if it has changed since, run "
-            "`mtnd eisec set-password` before you start the node"
-        )

@@ -2,6 +2,7 @@
 
 from collections import Counter as Tally
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from prometheus_client import CollectorRegistry, Counter
@@ -79,8 +80,8 @@ class RetentionPart(Part):
     async def _go_round(self) -> None:
         with _log.failuresHandled("A round of retention failed"):
             try:
-                await self._retain(self.node.site.config.retention or RetentionSettings())
                 await self._check_journal()
+                await self._retain(self.node.site.config.retention or RetentionSettings())
             except CancelledError:
                 return
         self._timer = self.node.site.clock.callLater(self.ROUND_SECONDS, self._begin)
@@ -167,5 +168,5 @@ class RetentionPart(Part):
     def _pause(self) -> "Deferred[None]":
         return deferLater(self.node.site.clock, self.PAUSE_SECONDS)
 
-    def _run_chore(self, job: str, *paths: Any) -> "Deferred[Done]":
+    def _run_chore(self, job: str, *paths: Path) -> "Deferred[Done]":
         return run_chore(self.reactor, job, *paths)

@@ -21,7 +21,7 @@ from mtnd.storage.backup_files import (
     seal,
     verify,
 )
-from mtnd.storage.damage import reading
+from mtnd.storage.damage import check_pages, reading
 from mtnd.storage.day_log import DayLog
 from mtnd.storage.journal import Batch, StorageError
 from mtnd.storage.sqlite_journal import JOURNAL_FILE, OWNER_FILE, SUSPECT_FILE, SqliteJournal
@@ -89,6 +89,7 @@ def _fill(config: Config, destination: Path) -> Backup:
         else:
             with suppress(FileNotFoundError):
                 copy_file(file, destination / file.relative_to(config.state_dir))
+    check_pages(workshop / JOURNAL_FILE)
     (workshop / JOURNAL_FILE).rename(destination / JOURNAL_FILE)
     rmtree(workshop)
     seal(destination, config.agency, taken, owner_of=config.state_dir)

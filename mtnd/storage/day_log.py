@@ -51,13 +51,16 @@ class DayLog:
 
     def write(self, events: Sequence[Event]) -> None:
         """Add events that were just committed, and any that an earlier failure left out."""
+        # In doubt until the write ends well, whatever it is that goes wrong.
+        was_whole, self._whole = self._whole, False
         try:
-            if self._whole:
+            if was_whole:
                 self._append(events)
             else:
                 self._complete()
         except (OSError, StorageError) as error:
             raise self._failure(error) from None
+        self._whole = True
 
     def settle(self) -> None:
         """Sync the file and move the mark, which shortens the next recovery."""
@@ -136,7 +139,7 @@ class DayLog:
         else:
             # What was written since the mark may have gone into the void.
             self.doubt()
-            self._complete()
+            self.write([])
 
     def _open(self, day: Day, begun_by_us: bool = False) -> None:
         self.close()
@@ -165,7 +168,6 @@ class DayLog:
             self._mend(Day(date.fromisoformat(name), start, end))
         for page in self._pages():
             self._append(page)
-        self._whole = True
 
     def _mend(self, day: Day) -> None:
         """Pass over the records that reached the marked file, up to the first that did not."""

@@ -11,6 +11,8 @@ from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
+import ncompress  # type: ignore[import-untyped]
+
 from mtnd.mtn.packets import BETWEEN_PACKETS, EOT
 from mtnd.mtn.times import from_mtn_time
 from mtnd.storage.state_folder import sync_folder
@@ -157,8 +159,6 @@ def _head(path: Path) -> bytes:
     with suppress(PermissionError, ValueError, zlib.error), path.open("rb") as stream:
         head = stream.read(_HEAD_BYTES)
         if path.suffix == ".Z":
-            import ncompress  # type: ignore[import-untyped]
-
             return bytes(ncompress.decompress(head))
         return zlib.decompressobj(wbits=31).decompress(head) if path.suffix == ".gz" else head
     return b""

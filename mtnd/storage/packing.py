@@ -16,6 +16,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
+import ncompress  # type: ignore[import-untyped]
+
 from mtnd.storage.log_files import log_folders
 from mtnd.storage.state_folder import sync_folder
 
@@ -37,8 +39,6 @@ def write_draft(log: Path, draft: Path) -> None:
 
     Raises OSError, or ValueError if the earlier file cannot be unpacked.
     """
-    import ncompress  # type: ignore[import-untyped]
-
     before = log.stat()
     with tempfile.TemporaryFile(dir=log.parent) as whole, log.open("rb") as plain:
         if packed_path(log).exists():

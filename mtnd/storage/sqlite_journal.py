@@ -25,6 +25,7 @@ SUSPECT_FILE = "journal.suspect"
 SCHEMA_VERSION = 1
 APPLICATION_ID = int.from_bytes(b"mtnd", "big")
 
+_PAGE = 4096
 _SCHEMA = f"""
 CREATE TABLE events (
     seq INTEGER PRIMARY KEY, time REAL NOT NULL, kind TEXT NOT NULL, logs TEXT NOT NULL,
@@ -158,8 +159,9 @@ class SqliteJournal:
             )
 
     def _check_pages(self) -> None:
-        size = self.path.stat().st_size if self._owner_file.exists() else 0
-        if 0 < size <= self.CHECKED_AT_START or (size and self._suspect_file.exists()):
+        size = self.path.stat().st_size if self.path.exists() else 0
+        # One page is all that a first start leaves if it is cut short.
+        if size > _PAGE and (size <= self.CHECKED_AT_START or self._suspect_file.exists()):
             check_pages(self.path)
             self._suspect_file.unlink(missing_ok=True)
 

@@ -3,7 +3,7 @@ import shutil
 from concurrent.futures import ThreadPoolExecutor
 from itertools import count
 
-from tests.acceptance.harness import PATIENCE, AcceptanceTest
+from tests.acceptance.harness import PATIENCE, AcceptanceTest, free_port
 from tests.samples import request_packet
 
 
@@ -57,6 +57,20 @@ class BackupTests(AcceptanceTest):
 
         self.assertIn("Restored the journal of AMR", node.mtnd("backup", "--restore", copy).out)
         node.start().wait_for_incident("CFD0000000001", "acknowledged")
+
+    def test_the_eisec_password_comes_back_with_a_warning(self):
+        node = self.node(
+            "AMR", eisec={"servers": f"127.0.0.1:{free_port()}", "username": "AMBSVC1"}
+        )
+        node.start().stop()
+        node.mtnd("eisec", "set-password", input=b"Example12\n")
+        secrets = {file: file.read_bytes() for file in node.state.glob("eisec.*")}
+        node.mtnd("backup", node.folder / "copy")
+        shutil.rmtree(node.state)
+        done = node.mtnd("backup", "--restore", node.folder / "copy", "--json")
+        self.assertIn("mtnd eisec set-password", done.err)
+        self.assertLessEqual({"eisec.account", "eisec.key"}, set(json.loads(done.out)["files"]))
+        self.assertEqual({file: file.read_bytes() for file in secrets}, secrets)
 
     def test_a_node_that_never_ran_has_nothing_to_copy(self):
         node = self.node("AMR")

@@ -3,7 +3,6 @@
 import json
 import os
 import shutil
-import time
 from types import SimpleNamespace
 
 import attrs
@@ -58,12 +57,11 @@ class CopyingTests(BackupTest):
         self.assertEqual((self.copy / "log" / "ms0115.log").read_bytes(), whole)
 
     def test_a_record_half_written_during_the_copy_is_left_out(self):
-        self.patch(backup, "time", time)
         self.amr.wait(5)
         log = self.logs / "ms0115.log"
         whole = log.read_bytes()
         log.write_bytes(whole + b"R40089")
-        os.utime(log, (0, time.time() + DAY))
+        os.utime(log, (0, self.amr.now()))
         self.back_up()
         self.assertEqual((self.copy / "log" / "ms0115.log").read_bytes(), whole)
 

@@ -11,6 +11,7 @@ from mtnd.daemon import retention
 from mtnd.daemon.chores import Done
 from mtnd.daemon.timekeeping import SKEW
 from mtnd.storage import chores, packing
+from mtnd.storage.sqlite_journal import SqliteJournal
 from tests.node.rig import ID, OTHER_ID, START, NodeTest, status_packet
 from tests.samples import request, request_packet
 from tests.storage.support import DAY, contents, logged, message
@@ -31,11 +32,16 @@ class RetentionTest(NodeTest):
         self.metrics = CollectorRegistry()
         self.part = retention.RetentionPart(self.amr.clock, self.amr.node, self.metrics)
         self.part.start()
+        self.addCleanup(self.stop)
+
+    def stop(self):
+        self.successResultOf(Deferred.fromCoroutine(self.part.stop()))
 
     async def run_chore(self, reactor, job, *paths):
         with redirect_stderr(StringIO()) as output:
             status = chores.main(job, *map(str, paths))
-        self.during_chore()
+        if job == chores.PACK:
+            self.during_chore()
         return Done(status, output.getvalue().strip())
 
     def pass_time(self, seconds=3600):
@@ -78,13 +84,21 @@ class DefaultTests(RetentionTest):
 
     def test_damage_that_comes_while_running_is_found_within_a_day(self):
         self.begin()
+        self.assert_damage_found_after(DAY)
+
+    def test_a_journal_too_large_to_check_at_start_is_checked_just_after(self):
+        self.patch(SqliteJournal, "CHECKED_AT_START", 1)
+        self.begin()
+        self.assert_damage_found_after(1)
+
+    def assert_damage_found_after(self, seconds):
         self.amr.journal._db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
         query = "SELECT rootpage FROM sqlite_master WHERE name = 'events_by_key'"
         (page,) = self.amr.journal._db.execute(query).fetchone()
         with self.amr.journal.path.open("r+b") as journal:
             journal.seek((page - 1) * 4096)
             journal.write(bytes(4096))
-        self.pass_time(DAY)
+        self.pass_time(seconds)
         self.assertIn("mtnd backup --restore", self.amr.alerts("storage")[0]["text"])
         self.assertTrue((self.amr.config.state_dir / "journal.suspect").exists())
 
@@ -197,7 +211,7 @@ class LogExpiryTests(RetentionTest):
 
     def test_stopping_ends_the_rounds(self):
         self.plant("ms0101.log", 14)
-        self.successResultOf(Deferred.fromCoroutine(self.part.stop()))
+        self.stop()
         self.pass_time()
         self.assertIn("ms0101.log", self.server_logs())
 

@@ -239,6 +239,14 @@ class CrashTests(DayLogTest):
         self.write(NOON + 1)
         self.assert_files({"ms0124.log": logged(*events, *self.journal.stored[1:])})
 
+    def test_a_fault_of_any_kind_loses_no_record(self):
+        self.start()
+        patch = self.patch(log_files, "append", dying_after(3, log_files.append, MemoryError))
+        self.assertRaises(MemoryError, self.write, NOON)
+        patch.restore()
+        self.write(NOON + 1)
+        self.assert_files({"ms0124.log": logged(*self.journal.stored)})
+
     def test_the_file_is_synced_before_the_mark_moves(self):
         self.start()
         self.write(NOON)

@@ -109,8 +109,9 @@ class RefusalTests(FolderTest):
     def test_garbage(self):
         self.assert_damaged(b"not a database" * 999)
 
-    def test_garbage_with_no_owner_file(self):
+    def test_damage_with_no_owner_file(self):
         (self.folder / "journal.owner").unlink()
+        self.assert_damaged(self.zeroed(15))
         self.assert_damaged(b"not a database" * 999)
 
     def test_truncated(self):
