@@ -1,6 +1,7 @@
 """Everything that sends a password: logons and changes, strictly one at a time."""
 
 from collections.abc import Callable, Coroutine
+from functools import partial
 from typing import Any
 
 from twisted.internet.defer import Deferred, fail
@@ -67,7 +68,9 @@ class Keeper:
             self._answer_requests(why)
         if (account := credentials.account) and (job := self._next_job(account)):
             self._busy = True
-            Deferred.fromCoroutine(self._run(job))
+            running = Deferred.fromCoroutine(job)
+            running.addErrback(partial(_log.failure, "An EISEC logon or change failed"))
+            running.addCallback(self._finished)
 
     def change_password(self) -> "Deferred[None]":
         """Fails with Unavailable."""
@@ -98,11 +101,8 @@ class Keeper:
                 return self._log_on(account, link)
         return None
 
-    async def _run(self, job: Coroutine[Any, Any, bool]) -> None:
-        """A job gives False if it could not begin. It is then left for the next call."""
-        began = False
-        with _log.failuresHandled("An EISEC logon or change of password failed"):
-            began = await job
+    def _finished(self, began: bool | None) -> None:
+        """A job gives False if it could not begin. It is then left for the next `advance`."""
         self._busy = False
         if began:
             self.advance()

@@ -67,6 +67,11 @@ class Vault:
         _write(self.file, sealed)
         return sealed
 
+    def set_aside(self) -> None:
+        """Keep a copy of the file, whose generated password no person knows."""
+        if sealed := self.read():
+            _write(self.file.with_name(f"{ACCOUNT_FILE}.previous"), sealed)
+
     def ensure_key(self) -> None:
         """Make a key if there is none, unless systemd is to supply it."""
         file = self._key_path()

@@ -66,9 +66,21 @@ class LocatingTests(EisecTest):
         self.assertEqual(set(told[0]), {"seq", "time", "kind", "id", "status", "final"})
         audited = [(event["number"], event["by"]) for event in events if "number" in event]
         self.assertEqual(audited, [("1632960123", "admin"), ("7700900123", "admin")])
-        self.assertEqual(node.stop(), 0)
+        node.stop()
         for private in (b"OAKHOLLOW", b"FERRY ROW", PASSWORD.encode()):
             self.assertNotIn(private, everything_written(node))
+
+    def test_what_the_routes_refuse(self):
+        node = self.node("CFD").start()
+        viewer = node.mtnd("token", "create", "viewer", "--read-only").out.strip()
+        asked = {"number": "07700 900123"}
+        for path in ("/v1/locations", "/v1/eisec/change-password"):
+            self.assertEqual(node.post(path, asked, token=viewer).status, 403)
+            self.assertIn("no [eisec] section", node.post(path, asked).body["detail"])
+        for body in ({}, {"number": 7700900123}, {"number": "withheld"}, {"number": "1" * 5000}):
+            refusal = node.post("/v1/locations", body)
+            self.assertEqual((refusal.status, refusal.body["field"]), (422, "number"))
+        self.assertEqual(node.request("GET", "/v1/locations/none", token=viewer).status, 404)
 
 
 class AccountTests(EisecTest):

@@ -48,14 +48,7 @@ def run(arguments: Namespace) -> None:
         if password is None:
             account = _released(vault, username)
         else:
-            vault.ensure_key()
-            account = Account(
-                username=username,
-                password=password,
-                changed=time.time(),
-                must_change=arguments.temporary,
-                failures=_failures_so_far(vault, username),
-            )
+            account = _replaced(vault, username, password, arguments.temporary)
         vault.write(account)
     if account.failures >= MAX_FAILURES:
         warn(f"{account.failures} logons in a row have failed, so one more may lock the account")
@@ -102,10 +95,19 @@ def _released(vault: Vault, username: str) -> Account:
     raise Failed(f"no password of {username} is stored, so there is none to keep")
 
 
-def _failures_so_far(vault: Vault, username: str) -> int:
+def _replaced(vault: Vault, username: str, password: str, temporary: bool) -> Account:
+    vault.ensure_key()
     try:
-        account = _stored(vault, username)
+        old = _stored(vault, username)
     except StorageError:
         # A new password is how an operator recovers from a lost key or a damaged file.
-        return 0
-    return account.failures if account else 0
+        old = None
+    if old is None or old.proven:
+        vault.set_aside()
+    return Account(
+        username=username,
+        password=password,
+        changed=time.time(),
+        must_change=temporary,
+        failures=old.failures if old else 0,
+    )
