@@ -36,6 +36,8 @@ def access_warnings(config: Config) -> Iterator[str]:
 
 def _read_at_reload(config: Config) -> list[Path]:
     files = [config.file]
+    if config.plan:
+        files.append(config.plan.file)
     if tls := config.tls:
         files += [tls.certificate, tls.key, tls.authority]
     if config.api and config.api.uses_tls:
