@@ -13,8 +13,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
+from twisted.logger import Logger
+
 from mtnd.storage.journal import StorageError
 from mtnd.storage.state_folder import make_private_folder, write_private
+
+_log = Logger()
 
 FIRST_TOKEN_FILE = "api.token"
 FIRST_TOKEN_NAME = "admin"
@@ -43,6 +47,7 @@ class Tokens:
         self._named_file = folder / "tokens.json"
         self._read_at: object = None
         self._tokens: list[Token] = []
+        self._unreadable = False
 
     def ensure_first(self) -> None:
         with self._changing():
@@ -62,12 +67,26 @@ class Tokens:
             ) from None
         return self._tokens
 
+    def in_force(self) -> list[Token]:
+        """While a file is unreadable the last good ones stand, or it would shut out the CAD."""
+        try:
+            self.all()
+        except StorageError as error:
+            if not self._unreadable:
+                _log.error("{error}; the tokens read before stay in force", error=error)
+            self._unreadable = True
+        else:
+            self._unreadable = False
+        return self._tokens
+
     def for_secret(self, secret: str) -> Token | None:
         digest = _digest(secret)
-        return next((t for t in self.all() if hmac.compare_digest(t.digest, digest)), None)
+        return next((t for t in self.in_force() if hmac.compare_digest(t.digest, digest)), None)
 
     def for_cookie(self, cookie: bytes) -> Token | None:
-        return next((t for t in self.all() if hmac.compare_digest(t.cookie.encode(), cookie)), None)
+        return next(
+            (t for t in self.in_force() if hmac.compare_digest(t.cookie.encode(), cookie)), None
+        )
 
     def create(self, name: str, read_only: bool) -> str:
         """Give the new secret, which is not kept. Raises ValueError for an unusable name."""

@@ -10,7 +10,6 @@ from mtnd.clocks import cancel, every
 from mtnd.dispatch.events import Event
 from mtnd.node.feed import Feed
 from mtnd.node.node import Node
-from mtnd.storage.journal import StorageError
 from mtnd.storage.tokens import Tokens
 from mtnd.web.routing import Call
 
@@ -67,11 +66,7 @@ class EventStream:
             self._outlet.write(b": alive\n\n")
 
     def _revoked(self) -> bool:
-        try:
-            return all(token.digest != self._token.digest for token in self._tokens.all())
-        except StorageError:
-            # An unreadable file revokes nobody: cutting off the CAD would be the worse fault.
-            return False
+        return all(token.digest != self._token.digest for token in self._tokens.in_force())
 
     def _render(self, events: list[Event]) -> bytes:
         if self._revoked():
