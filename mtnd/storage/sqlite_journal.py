@@ -26,6 +26,7 @@ SCHEMA_VERSION = 1
 APPLICATION_ID = int.from_bytes(b"mtnd", "big")
 
 _PAGE = 4096
+# An id is indexed by its time before its agency, so a commit writes one page and not one each.
 _SCHEMA = f"""
 CREATE TABLE events (
     seq INTEGER PRIMARY KEY, time REAL NOT NULL, kind TEXT NOT NULL, logs TEXT NOT NULL,
@@ -35,8 +36,9 @@ CREATE TABLE events (
 CREATE INDEX events_by_incident ON events (incident_ref) WHERE incident_ref IS NOT NULL;
 CREATE UNIQUE INDEX events_by_key ON events (idempotency_key) WHERE idempotency_key IS NOT NULL;
 CREATE TABLE incidents (
-    ref INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, live INTEGER NOT NULL, closed REAL
+    ref INTEGER PRIMARY KEY, id TEXT NOT NULL, live INTEGER NOT NULL, closed REAL
 );
+CREATE UNIQUE INDEX incidents_by_id ON incidents (substr(id, 4), id);
 CREATE INDEX live_incidents ON incidents (ref) WHERE live;
 CREATE TABLE alerts (
     id INTEGER PRIMARY KEY, kind TEXT NOT NULL, peer TEXT, incident_id TEXT, topic TEXT NOT NULL,
@@ -118,7 +120,8 @@ class SqliteJournal:
         return next(iter(self._events("idempotency_key = ?", idempotency_key)), None)
 
     def incident_ref(self, incident_id: str) -> int | None:
-        rows = self._read("SELECT ref FROM incidents WHERE id = ?", incident_id)
+        query = "SELECT ref FROM incidents WHERE substr(id, 4) = substr(?, 4) AND id = ?"
+        rows = self._read(query, incident_id, incident_id)
         return int(rows[0][0]) if rows else None
 
     def incident_events(self, ref: int) -> list[Event]:

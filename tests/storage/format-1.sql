@@ -21,7 +21,7 @@ INSERT INTO "events" VALUES(9,1.79786693005194783212e+09,'message','s','server',
 INSERT INTO "events" VALUES(10,1.79786693005232191084e+09,'message','s','server','S','out','CFD',X'4D4930324346443204',9,NULL,NULL);
 INSERT INTO "events" VALUES(11,1.79786693005240702635e+09,'alert','',NULL,NULL,NULL,NULL,NULL,NULL,NULL,'{"state": "raised", "alert": {"id": 11, "kind": "unattended", "time": "2026-12-21T15:28:50.052Z", "last_time": "2026-12-21T15:28:50.052Z", "text": "CFD''s request CFD2 has come, but no board is open to show it", "peer": "CFD", "incident_id": "CFD2", "count": 1}}');
 CREATE TABLE incidents (
-    ref INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, live INTEGER NOT NULL, closed REAL
+    ref INTEGER PRIMARY KEY, id TEXT NOT NULL, live INTEGER NOT NULL, closed REAL
 );
 INSERT INTO "incidents" VALUES(3,'CFD1',0,1.79786693004134559637e+09);
 INSERT INTO "incidents" VALUES(9,'CFD2',1,NULL);
@@ -38,6 +38,7 @@ CREATE TABLE units (
 INSERT INTO "units" VALUES('AMR M61','AMR','M61',1.79786693004134559637e+09,'AAM2','I','AA',NULL);
 CREATE INDEX events_by_incident ON events (incident_ref) WHERE incident_ref IS NOT NULL;
 CREATE UNIQUE INDEX events_by_key ON events (idempotency_key) WHERE idempotency_key IS NOT NULL;
+CREATE UNIQUE INDEX incidents_by_id ON incidents (substr(id, 4), id);
 CREATE INDEX live_incidents ON incidents (ref) WHERE live;
 COMMIT;
 PRAGMA application_id = 1836346980;
