@@ -10,7 +10,6 @@ from mtnd.dispatch.alerts import Cause
 from mtnd.dispatch.events import CLIENT_LOG, SERVER_LOG
 from mtnd.node.alerting import Alerting
 from mtnd.node.ledger import Committed, Ledger
-from mtnd.node.restoration import resume_after_restore
 from mtnd.storage.day_log import DayLog
 from mtnd.storage.journal import StorageError
 
@@ -44,7 +43,6 @@ class Logbook:
         """Raises StorageError if the folder is unusable. A full disk is only an alert."""
         for log in self._logs:
             log.resume(self._ledger.marks.current.get(log.mark_name))
-        resume_after_restore(self._ledger, self._alerting)
         self._alerting.clear_soon(_UNWRITABLE)
         self._attempt(DayLog.settle)
         self._ledger.subscribers.append(self._write)

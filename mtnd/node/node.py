@@ -24,6 +24,7 @@ from mtnd.node.ledger import Ledger, Refusal
 from mtnd.node.logbook import Logbook
 from mtnd.node.monitoring import Monitoring
 from mtnd.node.outbound import Order, Outbound
+from mtnd.node.restoration import resume_after_restore
 from mtnd.node.roll_call import RollCall
 from mtnd.node.sending import Sender
 from mtnd.node.site import Site
@@ -68,6 +69,7 @@ class Node:
         snapshot = self.ledger.open()
         try:
             self.caseload.load(snapshot.live_refs)
+            resume_after_restore(self.ledger, self.alerting)
             self.logbook.start()
         except StorageError:
             self.logbook.stop()

@@ -30,7 +30,7 @@ from mtnd.node.ledger import Ledger, Refusal
 from mtnd.node.sending import Sender
 from mtnd.node.switchboard import Switchboard
 
-_LAST_ID = "last_incident_time"
+LAST_ID_MARK = "last_incident_time"
 
 
 class Unsendable(Refusal, InvalidMessage):
@@ -118,12 +118,12 @@ class Outbound:
         if not isinstance(message, Request | Notification):
             raise Unsendable("incident_id", "is required")
         site = self._ledger.site
-        time = max(to_mtn_time(site.now()), self._ledger.marks.current.get(_LAST_ID, 0) + 1)
+        time = max(to_mtn_time(site.now()), self._ledger.marks.current.get(LAST_ID_MARK, 0) + 1)
         # The CAD, or the server that we stand by for, may have chosen this id already.
         while self._caseload.find(incident_id(site.agency, time)):
             time += 1
         # A refusal after this only skips a number.
-        self._ledger.marks.put(_LAST_ID, time)
+        self._ledger.marks.put(LAST_ID_MARK, time)
         return attrs.evolve(message, incident_id=incident_id(site.agency, time)), None
 
     def _role(self, to: str | None, message: Message, incident: Incident | None) -> str:

@@ -10,6 +10,7 @@ from mtnd.forms import rfc3339
 from mtnd.mtn import to_mtn_time
 from mtnd.node.alerting import Alerting
 from mtnd.node.ledger import Ledger
+from mtnd.node.outbound import LAST_ID_MARK
 from mtnd.node.site import Site
 from mtnd.storage import log_files
 from mtnd.storage.backup import BACKUP_MARK
@@ -18,8 +19,6 @@ RESTORED = Cause("storage", topic="restored")
 # More than a node can record, so the jump passes every `seq` and alert id issued since.
 SEQS_PER_SECOND = 100_000
 
-# The mark from which `Outbound` makes incident ids.
-_LAST_ID = "last_incident_time"
 # An id further ahead of the clock than this was chosen by a CAD, not counted by us.
 _MAX_LEAD = 7 * 86400
 
@@ -36,7 +35,7 @@ def resume_after_restore(ledger: Ledger, alerting: Alerting) -> None:
 
     def step() -> None:
         ledger.marks.put(BACKUP_MARK, None)
-        ledger.marks.put(_LAST_ID, max(last_id, ledger.marks.current.get(_LAST_ID, 0)))
+        ledger.marks.put(LAST_ID_MARK, max(last_id, ledger.marks.current.get(LAST_ID_MARK, 0)))
         alerting.sound(
             RESTORED,
             f"This node was restored from a backup of {rfc3339(taken)}, and knows nothing later. "
