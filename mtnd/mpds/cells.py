@@ -2,6 +2,7 @@
 
 import html
 import re
+import string
 import unicodedata
 from collections.abc import Iterable, Sequence
 
@@ -11,9 +12,10 @@ from mtnd.mpds.findings import PlanError
 from mtnd.mpds.limits import MAX_CELL_LENGTH, MAX_CELLS, MAX_COLUMNS, MAX_LINES
 from mtnd.spreadsheets import unguarded
 
-_INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200c\u200d\u200e\u200f\u2060\ufeff"))
+_INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200e\u200f\u2060\ufeff"))
 _SPACES = dict.fromkeys(map(ord, "\u00a0\u2007\u2009\u202f"), " ")
-_CHARACTERS = _INVISIBLE | _SPACES
+_FULL_WIDTH = {ord(c) + 0xFEE0: c for c in string.ascii_letters + string.digits}
+_CHARACTERS = _INVISIBLE | _SPACES | _FULL_WIDTH
 _SYMBOLS = {"geq": "≥", "ge": "≥", "leq": "≤", "le": "≤", "Omega": "Ω", "%": "%"}
 _SYMBOL = re.compile(r"\\(geq?|leq?|Omega|%)")
 _MAY_HOLD_MARKUP = re.compile("[<$&*=]")
@@ -47,8 +49,10 @@ def lines_from(records: Iterable[tuple[int, Sequence[str]]]) -> list[Line]:
     lines = []
     total = 0
     for number, record in records:
-        given = [_trimmed(cell, number) if cell else "" for cell in record]
-        cells = [_without_markup(cell) for cell in given]
+        if "".join(record[MAX_COLUMNS:]).strip():
+            raise PlanError(f"a plan may have {MAX_COLUMNS} columns at most", number)
+        given = [_trimmed(cell, number) if cell else "" for cell in record[:MAX_COLUMNS]]
+        cells = [cell and _without_markup(cell) for cell in given]
         had_markup = cells != given
         while cells and not cells[-1]:
             cells.pop()
@@ -57,8 +61,6 @@ def lines_from(records: Iterable[tuple[int, Sequence[str]]]) -> list[Line]:
         total += len(cells)
         if number > MAX_LINES:
             raise PlanError(f"a plan may have {MAX_LINES} lines at most", number)
-        if len(cells) > MAX_COLUMNS:
-            raise PlanError(f"a plan may have {MAX_COLUMNS} columns at most", number)
         if total > MAX_CELLS:
             raise PlanError(f"a plan may have {MAX_CELLS} cells at most", number)
         lines.append(Line(number, tuple(cells), len(record), had_markup))
@@ -78,7 +80,7 @@ def _trimmed(cell: str, line: int) -> str:
     if len(cell) > MAX_CELL_LENGTH:
         raise PlanError(f"a cell may have {MAX_CELL_LENGTH} characters at most", line)
     if not cell.isascii():
-        cell = unicodedata.normalize("NFC", cell.translate(_CHARACTERS))
+        cell = unicodedata.normalize("NFC", cell.translate(_CHARACTERS)).strip("\u200c\u200d")
     return unguarded(cell.strip()).replace("\r\n", "\n").replace("\r", "\n").strip()
 
 

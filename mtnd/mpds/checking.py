@@ -66,7 +66,9 @@ def _uncovered(plan: Plan) -> Iterator[Finding]:
         if not plan.named_suffixes(code) - {BARE}:
             continue
         claims = plan.claims[code]
-        missing = [s for s in sorted(in_use[protocol]) if not any(c.covers(s) for c, _ in claims)]
+        unnamed = in_use[protocol].difference(*(claim.suffixes for claim, _ in claims))
+        broad = [claim for claim, _ in claims if EVERY in claim.suffixes]
+        missing = [suffix for suffix in sorted(unnamed) if not any(c.covers(suffix) for c in broad)]
         if not missing:
             continue
         letters = ",".join(filter(None, missing))

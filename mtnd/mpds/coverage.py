@@ -7,6 +7,7 @@ from attrs import evolve, frozen
 
 from mtnd.mpds.determinant import Determinant, parse_determinant
 from mtnd.mpds.findings import Kind, PlanError, quoted
+from mtnd.mpds.limits import MAX_CODES_IN_CELL
 
 BARE = ""
 EVERY = "*"
@@ -43,7 +44,7 @@ _RUN_TOGETHER = _pattern(r"(?!or|to|if|no|in|on|of)([A-Z])([A-Z])(?= ?[,;/)]| or
 _NEXT_SUFFIX = _pattern(rf"{_AND}| (?=[A-Z]{_WORD_END})")
 # Words left over that might narrow or widen the code before them.
 _QUALIFIES = _pattern(
-    rf"^[A-Z0-9]|^[-,;/&+ (]*\d+(?![A-Z0-9])|^ ?[,/+]|"
+    rf"^[A-Z0-9]|^[-,;/&+ (.~…]*\d+(?![A-Z0-9])|^ ?[,/+?]|^ (?:or|and|to)\b|"
     rf"(?<![A-Z0-9'./])[A-Z](?![A-Z0-9'./])|{_HEAD}\d|"
     r"\b(?:suffix|except|excl|unless|(?:if|when|only|but|others|other than|onwards?|and up)\b)|"
     r"\b(?:deleted|retired|removed|inactive|obsolete|discontinued|not used)\b"
@@ -59,6 +60,10 @@ class Claim:
     suffixes: frozenset[str] = frozenset({BARE})
     excluded: frozenset[str] = frozenset()
     certain: bool = True
+
+    @property
+    def breadth(self) -> int:
+        return len(ascii_uppercase) + 1 if EVERY in self.suffixes else len(self.suffixes)
 
     def covers(self, suffix: str) -> bool:
         return suffix in self.suffixes or (EVERY in self.suffixes and suffix not in self.excluded)
@@ -129,7 +134,7 @@ class _CellReader:
             self._notes.append((Kind.REMARK, f"{quoted(rest)} after the code is not interpreted"))
         repaired = any(kind is Kind.REPAIRED for kind, _ in self._notes)
         text = re.sub(" ?, ?", ",", self._text) if repaired else self._cell
-        return Coverage(text, tuple(dict.fromkeys(self._claims)), tuple(self._notes))
+        return Coverage(text, tuple(self._claims), tuple(self._notes))
 
     def _in_doubt(self) -> Coverage:
         codes = [claim.code for claim in self._claims]
@@ -156,8 +161,10 @@ class _CellReader:
         if " " in self._text[start : self._at] and any(c.suffixes == {BARE} for c in self._claims):
             self._unclear = True
         for number in sorted(numbers | disputed):
-            code = str(evolve(family, number=number))
+            code = str(Determinant(family.protocol, family.level, number))
             self._claims.append(Claim(code, suffixes, excluded, number not in disputed))
+        if len(self._claims) > MAX_CODES_IN_CELL:
+            raise PlanError(f"a cell may name {MAX_CODES_IN_CELL} determinants at most")
 
     def _narrowed_numbers(self, family: Determinant) -> tuple[set[int], set[int]]:
         """In `2-28 (2 to 3; 5 to 28)` the brackets say which numbers of the range are meant."""

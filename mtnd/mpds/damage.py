@@ -32,6 +32,7 @@ _NEARLY_A_CODE = re.compile(
     | \d\d?[- ]?[A-ZΩ][- ]?\d                                    # no such level
     | \d\d?--                                                    # split, with no level
     | \d{4}-\d\d-                                                # turned into a date
+    | <s>                                                       # struck out
     | \W+\d                                                      # a mark in front
     """,
     re.IGNORECASE | re.VERBOSE,
@@ -85,6 +86,8 @@ class _Gap:
             is_unsupported = len(plain) <= 3 and len(self._neighbours) < 2
             if not (is_plain_number and (self._has_event_types or is_unsupported)):
                 return _settle(code, readings, readings, is_number="E" in readings[0][:3])
+            return _local(code, Kind.DOUBTFUL, f"read as a local code, not as {readings[0]}")
+        if not plain.isdigit() and (readings := _readings_of_digits(plain)):
             return _local(code, Kind.DOUBTFUL, f"read as a local code, not as {readings[0]}")
         if _NEARLY_A_CODE.match(plain):
             return _local(code, Kind.UNREADABLE, "is no determinant, so it matches only itself")

@@ -28,6 +28,9 @@ _MARKS = (
 )
 # How UTF-7 writes - " & % * < > = _ ; and the signs for "at least", "at most" and omega.
 _UTF7_SIGN = re.compile(rb"\+(?:AC0|ACI|ACY|ACU|ACo|ADw|AD4|AD0|AF8|ADs|ImU|ImQ|A6k)[-A]")
+_STRAY_BYTES = re.compile("[\udc80-\udcff]+")
+_SOUND_CHARACTER = re.compile("[\x80-\u03ff\u2000-\u22ff]")
+_AS_WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 _SEPARATOR_LINE = re.compile(r'"?sep=([^\w"\r\n])"?(?=[\r\n])', re.IGNORECASE)
 _LINE_END = re.compile(r"\r\n?|\n")
 _OPEN_QUOTE = 'a quotation mark (") is opened and not closed'
@@ -37,8 +40,9 @@ _END = "\uffff"
 
 def read_delimited(data: bytes, encoding: str | None, findings: list[Finding]) -> list[Line]:
     text = _decode(data, encoding, findings).lstrip("\ufeff").rstrip("\x1a\0")
-    if re.search("[\0\ud800-\udfff\uffff]", text):
-        raise PlanError("this is not text; save the plan as CSV, TSV or xlsx")
+    if binary := re.search("[\0\ud800-\udfff\uffff]", text):
+        reason = f"U+{ord(binary[0]):04X} is not text; save the plan as CSV, TSV or xlsx"
+        raise PlanError(reason, _line_at(text[: binary.start()]))
     if text.lstrip()[:14].lower().startswith(("<!doctype", "<html", "<?xml", "<table", "{\\rtf")):
         raise PlanError("this is a document, not a table; save the plan as CSV, TSV or xlsx")
     if declared := _SEPARATOR_LINE.match(text):
@@ -61,16 +65,17 @@ def _decode(data: bytes, encoding: str | None, findings: list[Finding]) -> str:
     if data.isascii() and _UTF7_SIGN.search(data):
         with suppress(UnicodeError):
             return data.decode("utf-7")
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError as error:
-        text = _decode_as(data, "windows-1252")
-        word = text[max(error.start - 10, 0) : error.start + 10]
-        reason = (
-            f"not UTF-8, so read as Windows-1252; if {quoted(word)} is wrong, name the encoding"
-        )
-        findings.append(Finding(_line_at(text[: error.start]), Kind.ASSUMED, reason))
+    text = data.decode("utf-8", "surrogateescape")
+    stray = _STRAY_BYTES.search(text)
+    if stray is None:
         return text
+    # Text pasted into a UTF-8 file leaves a few such bytes among sound characters.
+    is_mixed = _SOUND_CHARACTER.search(text) is not None
+    text = text.translate(_AS_WINDOWS_1252) if is_mixed else _decode_as(data, "windows-1252")
+    around = quoted(text[max(stray.start() - 10, 0) : stray.end() + 10])
+    reason = f"not UTF-8, so read as Windows-1252; if {around} is wrong, name the encoding"
+    findings.append(Finding(_line_at(text[: stray.start()]), Kind.ASSUMED, reason))
+    return text
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -102,7 +107,7 @@ def _line_at(text_before: str) -> int:
 
 
 def _merit(sample: str, separator: str) -> tuple[int, int]:
-    """The right separator leaves codes standing alone, in lines of one width."""
+    """The right separator splits the most lines that have a code, and the most to one width."""
     records: list[list[str]] = []
     with suppress(csv.Error):
         reader = csv.reader(io.StringIO(sample, newline=""), delimiter=separator)
@@ -113,7 +118,7 @@ def _merit(sample: str, separator: str) -> tuple[int, int]:
 
 def _is_code_part(cell: str) -> bool:
     cell = cell.strip(" '\"")
-    return bool(parse_determinant(cell)) or is_level(cell)
+    return starts_with_determinant(cell) or is_level(cell)
 
 
 def _records(text: str, separator: str, quoting: bool) -> Iterator[tuple[int, list[str]]]:

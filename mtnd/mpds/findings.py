@@ -11,7 +11,8 @@ class PlanError(Exception):
     """A plan that cannot be read. `line` is None when the fault is in no one line."""
 
     def __init__(self, reason: str, line: int | None = None, file: str | None = None) -> None:
-        super().__init__(": ".join(filter(None, (file, line and f"line {line}", reason))))
+        place = None if line is None else f"line {line}"
+        super().__init__(": ".join(filter(None, (file, place, reason))))
         self.reason = reason
         self.line = line
         self.file = file

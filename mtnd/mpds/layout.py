@@ -4,15 +4,16 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 
-from attrs import frozen
+from attrs import evolve, frozen
 
 from mtnd.mpds.cells import Line, folded
 from mtnd.mpds.coverage import first_determinant, is_level, starts_with_determinant
 from mtnd.mpds.determinant import Determinant
 from mtnd.mpds.findings import PlanError, quoted
 
-_CODE_WORDS = re.compile(
-    r"\b(?:codes?|determinants?|a?mpds|emd|protocol|card|level|event|type|nature)\b", re.IGNORECASE
+_CODE_WORDS = frozenset(
+    {"code", "codes", "determinant", "determinants", "mpds", "ampds", "emd", "proqa", "protocol"}
+    | {"card", "level", "event", "call", "dispatch", "incident", "type", "nature"}
 )
 _PROTOCOL_WORDS = re.compile("card|protocol|complaint", re.IGNORECASE)
 _NUMBER_WORDS = re.compile(r"determin|descriptor|\bdet\b|sub-?code", re.IGNORECASE)
@@ -33,10 +34,15 @@ class Layout:
 
     header: Line | None
     code_columns: tuple[int, ...]
+    subheader: Line | None = None
 
     @property
-    def is_split(self) -> bool:
-        return len(self.code_columns) > 2
+    def header_lines(self) -> list[Line]:
+        return [line for line in (self.header, self.subheader) if line]
+
+    def heading(self, column: int) -> str:
+        tiers = dict.fromkeys(line.cell(column) for line in self.header_lines)
+        return " ".join(" ".join(tiers).split())
 
     def code(self, cells: Sequence[str]) -> str:
         """A line's code as one text."""
@@ -54,6 +60,23 @@ class Layout:
 
 
 def find_layout(lines: list[Line], names: Sequence[str], header_line: int | None) -> Layout:
+    layout = _header_and_code(lines, names, header_line)
+    header = layout.header
+    below = next((line for line in lines if header and line.number == header.number + 1), None)
+    if header and below and _is_subheader(below, header, layout.code_columns):
+        return evolve(layout, subheader=below)
+    return layout
+
+
+def _is_subheader(line: Line, header: Line, code_columns: tuple[int, ...]) -> bool:
+    """It has no code, and names two neighbouring columns that share the heading above."""
+    return all(line.cell(c) in ("", header.cell(c)) for c in code_columns) and any(
+        header.cell(c) in ("", header.cell(c - 1)) and "" != line.cell(c - 1) != line.cell(c) != ""
+        for c in range(1, len(line.cells))
+    )
+
+
+def _header_and_code(lines: list[Line], names: Sequence[str], header_line: int | None) -> Layout:
     if not lines:
         raise NoCodes("the plan is empty")
     header = None
@@ -70,7 +93,7 @@ def find_layout(lines: list[Line], names: Sequence[str], header_line: int | None
     if split:
         return split
     if not whole:
-        raise NoCodes(f"no column holds MPDS codes such as 10D01; {_NAME_IT}")
+        raise NoCodes(f"no column holds MPDS codes such as 10D01; {_NAME_IT}", lines[0].number)
     column = max(whole, key=lambda c: (len(whole[c]), -sum(len(ln.cell(c)) for ln in lines)))
     coded = [
         line for line in lines if starts_with_determinant(Layout(None, (column,)).code(line.cells))
@@ -181,13 +204,15 @@ def _find_header(lines: list[Line], coded: list[Line], column: int) -> Line | No
         and filled(line) >= max(len(used) / 2, min(len(used), 2))
         and 2 * len(values.intersection(enumerate(line.cells))) < filled(line)
     ]
-    worded = [line for line in above if _CODE_WORDS.search(line.cell(column).replace("_", " "))]
-    fullest = max(above, key=filled, default=None)
-    best = max(reversed(worded), key=filled, default=None)
-    if best and fullest and 4 * filled(best) >= 3 * filled(fullest):
-        # It may be a later page's copy.
-        return next(line for line in worded if line.wording == best.wording)
-    return fullest
+    fullest = max(map(filled, above), default=0)
+    full = [line for line in above if 4 * filled(line) >= 3 * fullest]
+    return max(full, key=lambda line: (_aptness(line.cell(column)), filled(line)), default=None)
+
+
+def _aptness(heading: str) -> float:
+    """How much of it is words with which code columns are headed."""
+    words = re.findall(r"[^\W_]+", heading.casefold())
+    return sum(word in _CODE_WORDS for word in words) / max(len(words), 1)
 
 
 def _named_layout(lines: list[Line], names: Sequence[str], header: Line | None) -> Layout:

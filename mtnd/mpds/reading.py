@@ -112,12 +112,12 @@ def _plan(lines: list[Line], layout: Layout, findings: list[Finding]) -> Plan:
 
 def _headings(layout: Layout, drafts: list[Draft]) -> dict[int, str]:
     """A name of its own for each column that has a heading or a value."""
-    given = layout.header.cells if layout.header else ()
-    used = {c for cells in (given, *(d.cells for d in drafts)) for c, v in enumerate(cells) if v}
+    table = [*(line.cells for line in layout.header_lines), *(draft.cells for draft in drafts)]
+    used = {column for cells in table for column, cell in enumerate(cells) if cell}
     headings = {}
     taken = set()
     for column in sorted(used.union(layout.code_columns)):
-        name = " ".join("".join(given[column : column + 1]).split()) or f"Column {column + 1}"
+        name = layout.heading(column) or f"Column {column + 1}"
         unique, count = name, 1
         while folded(unique) in taken:
             count += 1
@@ -135,7 +135,7 @@ def _claims(
     first = layout.code_columns[0]
     total = 0
     for draft, coverage in zip(drafts, read_codes(codes, [d.line for d in drafts]), strict=True):
-        total += sum(len(claim.suffixes | claim.excluded) for claim in coverage.claims)
+        total += sum(claim.breadth for claim in coverage.claims)
         if total > MAX_CODES:
             reason = (
                 f"with ranges and suffixes spelt out, a plan may have {MAX_CODES} codes at most"

@@ -6,18 +6,22 @@ from collections import Counter
 from attrs import define
 
 from mtnd.mpds.cells import Line
-from mtnd.mpds.coverage import BARE, first_determinant, read_coverage, starts_with_determinant
+from mtnd.mpds.coverage import first_determinant, read_coverage, starts_with_determinant
+from mtnd.mpds.determinant import parse_determinant
 from mtnd.mpds.findings import Finding, Kind, PlanError, quoted
 from mtnd.mpds.layout import Layout
 from mtnd.mpds.limits import MAX_CELL_LENGTH, MAX_LOCAL_CODE_LENGTH
 from mtnd.mpds.words import Vocabulary
 
 _LEGEND = re.compile(
-    r"\W*(?:\w+ )?(?:legend|key|abbreviations?|glossary|definitions?|symbols?|(?:foot)?notes?)\b",
+    r"\W*(?:\w+ )?(?:legend|key|abbreviations?|glossary|definitions?|symbols?|(?:foot)?notes?)\b"
+    r"(?!:\s*\w)",
     re.IGNORECASE,
 )
 _SECTION = re.compile(r"(?:(?:protocol|card) )?([0-9]{1,2})\.?", re.IGNORECASE)
 _CUT_LIST = re.compile(r"(?:[,;-]|\b(?:suffix|suffixes|or|and|to))$", re.IGNORECASE)
+_OUT_OF_USE = re.compile(r"\b(?:retired|inactive|deleted|obsolete|withdrawn)\b", re.IGNORECASE)
+_SUFFIX_LIST = re.compile(r"(?<=[0-9])[^0-9]{1,150}$")
 _TOTAL = re.compile(r"(?:grand |sub)?totals?:?", re.IGNORECASE)
 
 
@@ -37,13 +41,13 @@ class _Sieve:
     def __init__(self, lines: list[Line], layout: Layout, findings: list[Finding]) -> None:
         self._layout = layout
         self._findings = findings
-        start = layout.header.number if layout.header else 0
+        start = max((line.number for line in layout.header_lines), default=0)
         for line in lines:
-            if line.number < start:
+            if line.number < start and line is not layout.header:
                 self._skip(line, "above the header")
         self._lines = [line for line in lines if line.number > start]
         self._codes = [layout.code(line.cells) for line in self._lines]
-        self._header = layout.header.wording if layout.header else []
+        self._wordings = [line.wording for line in layout.header_lines]
         self._usual_columns = self._find_usual_columns()
         self._vocabulary = Vocabulary(self._lines)
         self._rows: list[Draft] = []
@@ -53,6 +57,7 @@ class _Sieve:
         self._row_is_open = False
         self._in_legend = False
         self._other_header: Line | None = None
+        self._out_of_use_heading: Line | None = None
 
     def rows(self) -> list[Draft]:
         for index, line in enumerate(self._lines):
@@ -90,14 +95,15 @@ class _Sieve:
         return 2 * len(filled & self._usual_columns) > len(self._usual_columns)
 
     def _is_header(self, line: Line) -> bool:
-        return line.wording == self._header
+        return line.wording in self._wordings
 
     def _is_other_header(self, line: Line) -> bool:
-        if not self._header:
+        if not self._wordings:
             return False
+        header = self._wordings[0]
         cells = set(line.wording) - {""}
-        code_heading = "".join(self._header[self._layout.code_columns[0] :][:1])
-        shared = cells.intersection(self._header)
+        code_heading = "".join(header[self._layout.code_columns[0] :][:1])
+        shared = cells.intersection(header)
         return len(cells) > 1 and (code_heading in cells or 2 * len(shared) > len(cells))
 
     def _why_not_a_row(self, index: int) -> str | None:
@@ -158,19 +164,10 @@ class _Sieve:
         if not any(map(line.cell, self._layout.code_columns)):
             return self._after_page_break and self._is_remainder(line)
         earlier = self._layout.code(self._rows[-1].cells)
-        if len(self._layout.code_columns) > 1 or starts_with_determinant(code):
+        if len(self._layout.code_columns) > 1 or not starts_with_determinant(earlier):
             return False
-        is_cut = bool(_CUT_LIST.search(earlier))
-        if not (is_cut or self._after_page_break) or not starts_with_determinant(earlier):
-            return False
-        if not is_cut and self._fits(line):
-            return False
-        try:
-            before, after = read_coverage(earlier), read_coverage(f"{earlier} {code}")
-        except PlanError:
-            return False
-        had_list = is_cut or before.claims[-1].suffixes != {BARE}
-        return had_list and after.claims != before.claims and after.claims[-1].certain
+        may_go_on = _CUT_LIST.search(earlier) or (self._after_page_break and not self._fits(line))
+        return bool(may_go_on) and _extends_suffixes(earlier, code)
 
     def _is_remainder(self, line: Line) -> bool:
         """What a page break cuts off is a few cells, or ends of words and sentences."""
@@ -202,6 +199,10 @@ class _Sieve:
                 "put quotation marks round a cell that holds the separator, or add a heading",
                 line.number,
             )
+        if heading := self._out_of_use_heading:
+            text = f"the rows under {quoted(heading.text)} are read as being in force"
+            self._note(heading, Kind.ASSUMED, text)
+            self._out_of_use_heading = None
         if line.had_markup:
             self._note(line, Kind.REPAIRED, "markup removed")
         self._rows.append(Draft(line.number, list(line.cells)))
@@ -209,8 +210,11 @@ class _Sieve:
         self._row_is_open, self._in_legend = True, False
 
     def _pass_over(self, line: Line, code: str, reason: str) -> None:
-        elsewhere = any(starts_with_determinant(cell) for cell in line.cells)
-        if reason == "no code" and self._fits(line) and not _TOTAL.fullmatch(code):
+        elsewhere = any(map(parse_determinant, line.cells))
+        is_ruling = not any(map(str.isalnum, line.text))
+        if reason == "a heading or note" and _OUT_OF_USE.search(line.text):
+            self._out_of_use_heading = line
+        if reason == "no code" and self._fits(line) and not (is_ruling or _TOTAL.fullmatch(code)):
             self._note(line, Kind.UNREADABLE, f"a row with no usable code: {quoted(line.text)}")
         elif elsewhere and not self._in_legend:
             self._note(line, Kind.UNREADABLE, f"its code is out of place: {quoted(line.text)}")
@@ -224,3 +228,15 @@ class _Sieve:
 
     def _note(self, line: Line, kind: Kind, text: str) -> None:
         self._findings.append(Finding(line.number, kind, text))
+
+
+def _extends_suffixes(code: str, more: str) -> bool:
+    suffixes = _SUFFIX_LIST.search(code)
+    if not suffixes or any(map(str.isdigit, more)):
+        return False
+    # Any determinant will do to try the list on.
+    try:
+        before, after = (read_coverage(f"1A1{suffixes[0]} {end}").claims for end in ("", more))
+    except PlanError:
+        return False
+    return after != before and after[0].certain

@@ -126,9 +126,14 @@ class _SheetReader:
 
 
 def _shown(cell: Any) -> str:
-    value = cell.value
-    if value is None:
+    """What is struck out must not pass for a code or a response."""
+    if cell.value is None:
         return ""
+    return f"<s>{_formatted(cell)}</s>" if cell.font.strike else _formatted(cell)
+
+
+def _formatted(cell: Any) -> str:
+    value = cell.value
     if isinstance(value, bool):
         return str(value).upper()
     if isinstance(value, int | float):
