@@ -15,6 +15,8 @@ from mtnd.reports.timeline import Timeline
 # Is told how much of a job is done, and how much there is.
 Progress = Callable[[int, int], None]
 
+_TIME, _SOURCE = itemgetter(0), itemgetter(1)
+
 
 def no_progress(done: int, total: int) -> None:
     """For when nobody watches."""
@@ -118,12 +120,13 @@ class Logs:
         yield batch
 
     def _without_copies(self, stretch: list[Entry]) -> list[Entry]:
-        if len({(e.time, e.flag, e.body) for e in stretch}) == len(stretch):
+        if len(set(map(_SOURCE, stretch))) < 2:
             return stretch
         kept: list[Entry] = []
-        for _, group in groupby(stretch, itemgetter(0)):
+        for _, group in groupby(stretch, _TIME):
             second = list(group)
-            kept += second if second[0].source == second[-1].source else self._originals(second)
+            suspect = second[0].source != second[-1].source and _has_repeats(second)
+            kept += self._originals(second) if suspect else second
         self.copies += len(stretch) - len(kept)
         return kept
 
@@ -139,3 +142,7 @@ class Logs:
             if not earlier or (keeper and keeper not in earlier and None not in earlier):
                 earlier.append(keeper)
                 yield entry
+
+
+def _has_repeats(entries: list[Entry]) -> bool:
+    return len({entry[3:] for entry in entries}) < len(entries)

@@ -23,6 +23,7 @@ class Network:
     def __init__(self, sources: Sequence[Source], period: Period) -> None:
         self._sources = sources
         self._period = period
+        self._since, self._until = period
         # The times of each fault, in the receiver's log and in the sender's.
         self._faults: dict[Fault, tuple[list[int], list[int]]] = {}
         self._latest: dict[int, int] = {}
@@ -39,7 +40,7 @@ class Network:
     def see(self, entry: Entry) -> None:
         """Takes every record, in order of time."""
         time, source, _, flag, agency, body = entry
-        if not self._period.has(time):
+        if not self._since <= time < self._until:
             return
         if self.first is None:
             self.first = time

@@ -1,10 +1,10 @@
 """Cuts the bytes of a log into records. Damage is reported, and costs only itself."""
 
 import re
-from collections.abc import Iterable, Iterator
-from functools import lru_cache
+from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache, partial
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mtnd.mtn import PacketError, decode
 from mtnd.mtn.codes import standard_codes
@@ -40,6 +40,10 @@ class Entry(NamedTuple):
     flag: str
     agency: str
     body: bytes
+
+
+# The same as `Entry._make`, with no Python code to run for each of millions.
+entry_of: Callable[[tuple[Any, ...]], Entry] = partial(tuple.__new__, Entry)
 
 
 class Damage(NamedTuple):
@@ -82,7 +86,8 @@ def _read(record: bytes, source: int, offset: int) -> Entry | Damage:
     if len(record) > MAX_RECORD:
         return Damage(offset, TOO_LONG)
     time = from_mtn_time(int(record[1:11]))
-    return Entry(time, source, offset, chr(record[0]), _agency(header[1]), record[header.end() :])
+    body = record[header.end() :]
+    return entry_of((time, source, offset, chr(record[0]), _agency(header[1]), body))
 
 
 @lru_cache(256)

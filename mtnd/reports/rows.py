@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from mtnd.forms import Json, rfc3339, without_nulls
+from mtnd.forms import Json, rfc3339
 from mtnd.reports.keepers import UNKNOWN
 from mtnd.reports.replay import Replayed
 
@@ -38,12 +38,12 @@ class Row(NamedTuple):
     warnings: list[str]
 
     def to_json(self) -> Json:
-        form = self._asdict()
+        form = {name: v for name, v in zip(self._fields, self, strict=True) if v is not None}
         form["requested"] = rfc3339(self.requested)
         for party in ("requestor", "provider"):
             if form[party] == UNKNOWN:
                 del form[party]
-        return without_nulls(**form)
+        return form
 
 
 def row_of(replayed: Replayed) -> Row:

@@ -27,8 +27,9 @@ class Table(NamedTuple):
             headings += [name] if name else [self.headings[place] for place in places]
             columns += [places] if name else [[place] for place in places]
             if name:
-                caption = " / ".join(self.headings[p].rpartition("|")[2] for p in places)
-        rows = [[" / ".join(row[p] for p in places) for places in columns] for row in self.rows]
+                caption = "/".join(self.headings[p].rpartition("|")[2] for p in places)
+                caption = f"Each step shows {caption}."
+        rows = [["/".join(row[p] for p in places) for places in columns] for row in self.rows]
         return Table(headings, rows, caption, self.total)
 
 

@@ -5,7 +5,7 @@ from bisect import bisect_left
 from collections.abc import Iterator
 from typing import IO, NamedTuple
 
-from mtnd.reports.reader import Entry
+from mtnd.reports.reader import Entry, entry_of
 
 
 class _Batch(NamedTuple):
@@ -40,6 +40,6 @@ class Timeline:
             yield waiting[:due]
             del waiting[:due]
             self._scratch.seek(position)
-            waiting += map(Entry, *marshal.loads(self._scratch.read(size)))
+            waiting += map(entry_of, zip(*marshal.loads(self._scratch.read(size)), strict=True))
             waiting.sort()
         yield waiting

@@ -56,7 +56,7 @@ class FigureTests(LogTest):
 
     def test_the_terminal_shows_figures_and_missing_times(self):
         out = self.log("report", "--target", "D=480").out
-        self.assertRegex(out, r"Delta \(D\) +11 .* 5:30 / 9:00 / 1 ")
+        self.assertRegex(out, r"Delta \(D\) +11 .* 5:30/9:00/1 ")
         self.assertRegex(out, r"8:00 +8 +2 +1 +80.0% +72.7%")
         self.assertRegex(out, r"CFD10 +2025-01-24 12:00:10 UTC +AMR +closed +On scene")
 

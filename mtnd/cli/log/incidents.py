@@ -63,7 +63,7 @@ def run(arguments: Namespace) -> None:
 
 def _write_json(rows: Iterable[Row], zone: tzinfo | None) -> None:
     for row in rows:
-        print(json.dumps(row.to_json()))
+        sys.stdout.write(json.dumps(row.to_json()) + "\n")
 
 
 def _write_csv(rows: Iterable[Row], zone: tzinfo | None) -> None:
