@@ -23,9 +23,9 @@ def identify(packet: bytes) -> Identified:
         return _read_short(packet)
     # Most of a log is Type 04s. The first record holds the ids, just as in the incident's Type
     # 02, and the rest recurs from one incident to the next.
-    ids, _, rest = packet[4:].partition(_RS)
+    first, _, rest = packet.partition(_RS)
     try:
-        return _read_short(_ACKNOWLEDGMENT + ids)[0], _unit_status(rest)
+        return _incident_id(first), _unit_status(rest)
     except PacketError:
         return _read(packet)
 
@@ -36,6 +36,11 @@ def _read(packet: bytes) -> Identified:
 
 
 _read_short = lru_cache(2**11)(_read)
+
+
+@lru_cache(2**11)
+def _incident_id(first_record: bytes) -> str | None:
+    return _read_short(_ACKNOWLEDGMENT + first_record.removeprefix(_UNIT_STATUS))[0]
 
 
 @lru_cache(2**15)

@@ -4,11 +4,11 @@ from array import array
 from bisect import bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from datetime import tzinfo
+from datetime import date, tzinfo
 from typing import NamedTuple
 
-from mtnd.reports.period import local
 from mtnd.reports.rows import MEASURES, ON_SCENE, Row
+from mtnd.storage.log_files import Day, day_of
 
 NOT_GIVEN = "(none)"
 
@@ -45,6 +45,7 @@ class Group:
         self.incidents = 0
         self.missing: Counter[str] = Counter()
         self.seconds = {measure: array("q") for measure in MEASURES}
+        self._spreads: dict[str, Spread] = {}
 
     def add(self, row: Row) -> None:
         self.incidents += 1
@@ -60,6 +61,12 @@ class Group:
             self.seconds[measure] += seconds
 
     def spread(self, measure: str) -> Spread:
+        """Ask only once every incident is in, for the answer is kept."""
+        if measure not in self._spreads:
+            self._spreads[measure] = self._spread(measure)
+        return self._spreads[measure]
+
+    def _spread(self, measure: str) -> Spread:
         ordered = sorted(self.seconds[measure])
         if not ordered:
             return Spread(0, self.missing[measure], None, None)
@@ -78,8 +85,9 @@ class Figures:
 
     def __init__(self, zone: tzinfo | None) -> None:
         self._zone = zone
+        self._day = Day(date.min, 0, 0)
         self._by_provider_and_level: defaultdict[tuple[str, str], Group] = defaultdict(Group)
-        self._by_day: defaultdict[str, Group] = defaultdict(Group)
+        self._by_day: defaultdict[date, Group] = defaultdict(Group)
         self.by_community: defaultdict[str, Group] = defaultdict(Group)
         self.hand_offs = self.transported = self.called_off = 0
         self.incomplete = self.with_warnings = 0
@@ -89,7 +97,9 @@ class Figures:
     def add(self, row: Row) -> None:
         self._by_provider_and_level[row.provider, row.response_code or NOT_GIVEN].add(row)
         self.by_community[row.community or NOT_GIVEN].add(row)
-        self._by_day[local(row.requested, self._zone).date().isoformat()].add(row)
+        if not self._day.start <= row.requested < self._day.end:
+            self._day = day_of(row.requested, self._zone)
+        self._by_day[self._day.date].add(row)
         self.hand_offs += row.hand_off
         self.transported += row.transported
         self.called_off += row.called_off
@@ -113,7 +123,7 @@ class Figures:
 
     def by_date(self) -> dict[str, Group]:
         width = len("2025-01" if len(self._by_day) > self.MAX_DAYS else "2025-01-24")
-        return _joined([(day[:width], group) for day, group in sorted(self._by_day.items())])
+        return _joined([(str(day)[:width], group) for day, group in sorted(self._by_day.items())])
 
     def shares(self, targets: Mapping[str, int]) -> list[Share]:
         """Each level as a whole, then by provider if it has several."""

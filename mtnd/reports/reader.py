@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator
-from functools import lru_cache, partial
+from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -12,7 +12,8 @@ from mtnd.mtn.packets import BETWEEN_PACKETS, EOT, FS, MAX_FRAME, RS
 from mtnd.mtn.records import NOTE
 from mtnd.mtn.times import from_mtn_time
 
-MAX_RECORD = len("R0000000000AMR") + MAX_FRAME
+_PACKET_START = len("R0000000000AMR")
+MAX_RECORD = _PACKET_START + MAX_FRAME
 
 TORN = "a torn record, with no EOT"
 NOT_A_RECORD = "bytes that are not a record"
@@ -22,6 +23,8 @@ TOO_LONG = f"a record longer than {MAX_RECORD} bytes"
 _FILLER = BETWEEN_PACKETS + b"\x1a\xef\xbb\xbf"
 _MAX_UNENDED = 16 * MAX_RECORD
 _HEADER = re.compile(rb"[SRU][0-9]{10}([ -~]{3})\s*(?=\S)|N[0-9]{10}")
+_PLAIN_HEADER = re.compile(rb"[SRU][0-9]{10}[A-Z0-9]{3}")
+_NOTE_HEADER = re.compile(rb"N[0-9]{10}")
 # Stricter, as it must not match the end of an incident id such as AMR3900000000.
 _BURIED_TRAFFIC = rb"[SRU]([0-9]{10})[A-Za-z0-9]{3}MI[0-9]{2}"
 _BURIED_HEADER = re.compile(_BURIED_TRAFFIC + rb"|N([0-9]{10})[^\x1c\x1e]")
@@ -60,15 +63,10 @@ def read_chunks(chunks: Iterable[bytes], source: int = 0) -> Iterator[Entry | Da
     """Read a log as it comes, in bounded memory. Each entry is marked with `source`."""
     start, rest = 0, b""
     for chunk in chunks:
-        *frames, rest = (rest + chunk).split(EOT)
-        for frame in frames:
-            record = frame.lstrip(_FILLER)
-            start += len(frame) + 1
-            offset = start - len(record) - 1
-            if _BURIED_HEADER.search(record, 1):
-                yield from _salvaged(record, source, offset)
-            elif record:
-                yield _read(record, source, offset)
+        ended, eot, rest = (rest + chunk).rpartition(EOT)
+        if eot:
+            yield from _read_frames(ended, source, start)
+            start += len(ended) + 1
         if len(rest) > _MAX_UNENDED:
             yield from _leftovers(rest[:-MAX_RECORD], start)
             start, rest = start + len(rest) - MAX_RECORD, rest[-MAX_RECORD:]
@@ -79,6 +77,27 @@ def looks_like_log(head: bytes) -> bool:
     return bool(_OPENING.match(head.lstrip(_FILLER)) or re.search(_BURIED_TRAFFIC, head))
 
 
+def _read_frames(data: bytes, source: int, start: int) -> list[Entry | Damage]:
+    """Plain traffic, which is nearly all of a log, is read here with as few calls as can be."""
+    items: list[Entry | Damage] = []
+    may_hide_notes = _NOTE_HEADER.search(data)
+    for frame in data.split(EOT):
+        record = frame.lstrip(_FILLER)
+        start += len(frame) + 1
+        offset = start - len(record) - 1
+        if (
+            _PLAIN_HEADER.match(record)
+            and record.rfind(b"MI") == _PACKET_START
+            and len(record) <= MAX_RECORD
+            and not (may_hide_notes and _NOTE_HEADER.search(record))
+        ):
+            time, agency = from_mtn_time(int(record[1:11])), record[11:14].decode()
+            items.append(entry_of((time, source, offset, chr(record[0]), agency, record[14:])))
+        elif record:
+            items += _salvaged(record, source, offset)
+    return items
+
+
 def _read(record: bytes, source: int, offset: int) -> Entry | Damage:
     header = _HEADER.match(record)
     if header is None:
@@ -86,13 +105,8 @@ def _read(record: bytes, source: int, offset: int) -> Entry | Damage:
     if len(record) > MAX_RECORD:
         return Damage(offset, TOO_LONG)
     time = from_mtn_time(int(record[1:11]))
-    body = record[header.end() :]
-    return entry_of((time, source, offset, chr(record[0]), _agency(header[1]), body))
-
-
-@lru_cache(256)
-def _agency(code: bytes | None) -> str:
-    return code.decode().upper() if code else ""
+    agency = (header[1] or b"").decode().upper()
+    return Entry(time, source, offset, chr(record[0]), agency, record[header.end() :])
 
 
 def _salvaged(frame: bytes, source: int, offset: int) -> Iterator[Entry | Damage]:
@@ -100,7 +114,8 @@ def _salvaged(frame: bytes, source: int, offset: int) -> Iterator[Entry | Damage
     last = _read(frame[starts[-1] :], source, offset + starts[-1])
     whole = _read(frame, source, offset) if starts[-1] else last
     # Free text may quote a record. Then the whole makes a sound packet, and the end does not.
-    if isinstance(whole, Entry) and whole.flag != NOTE and _is_sound(whole) and not _is_sound(last):
+    is_packet = whole is not last and isinstance(whole, Entry) and whole.flag != NOTE
+    if is_packet and _is_sound(whole) and not _is_sound(last):
         yield whole
         return
     yield from (_unended(frame[at:end], offset + at) for at, end in pairwise(starts))
