@@ -40,10 +40,7 @@ class JournalReporter:
 
     def keep_only(self, topics: Collection[str]) -> None:
         """Clear the alerts about anything that the settings no longer name."""
-        # A reload may clear a link's alert, so that is to be raised afresh.
-        self._told = {
-            t: text for t, text in self._told.items() if t in topics and t in ACCOUNT_TOPICS
-        }
+        self._told = {topic: text for topic, text in self._told.items() if topic in topics}
         kept = set(map(_cause, topics))
         for cause in self._node.ledger.alerts.current:
             if (cause.kind == "eisec-logon" or cause.topic.startswith(_LINK)) and cause not in kept:

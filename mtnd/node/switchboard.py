@@ -156,7 +156,8 @@ class Switchboard:
     def _clear_unconfigured(self) -> None:
         allowed = {line.outage for line in self.lines()}
         for cause in self._ledger.alerts.of_kind("circuit-down"):
-            if cause not in allowed:
+            # One with no peer is an EISEC link's.
+            if cause.peer and cause not in allowed:
                 self._alerting.clear(cause)
 
     def _remove(self, line: Line) -> None:
