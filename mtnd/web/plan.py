@@ -11,6 +11,7 @@ from mtnd.web.schemas import INTEGER, TEXT, array, choice, mapping, record, ref
 
 PLAN_SCHEMAS: dict[str, Json] = {
     "Description": record({"table": TEXT, "text": TEXT}),
+    "Incident": record({}, plan=ref("PlanAnswer"), descriptions=array(ref("Description"))),
     "PlanAnswer": record(
         {"code": TEXT, "match": choice("exact", "base", "ambiguous", "none")},
         row=mapping(TEXT),
