@@ -3,8 +3,10 @@
 import os
 import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
+from types import ModuleType
 from typing import BinaryIO
 
 from mtnd.config import Config, load_config
@@ -27,6 +29,18 @@ def config_of(arguments: Namespace) -> Config:
 
 def add_json(parser: ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object a line")
+
+
+def add_actions(parser: ArgumentParser, modules: Mapping[str, ModuleType]) -> list[ArgumentParser]:
+    """Each module is like a command's. The chosen one's `run` becomes the argument `job`."""
+    actions = parser.add_subparsers(metavar="ACTION", required=True)
+    for name, module in modules.items():
+        action = actions.add_parser(
+            name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
+        )
+        action.set_defaults(job=module.run)
+        module.configure(action)
+    return list(actions.choices.values())
 
 
 def add_input(parser: ArgumentParser) -> None:

@@ -2,6 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
+from mtnd.cli import options
 from mtnd.cli.eisec import change_password, locate, set_password, simulate
 
 _ACTIONS = {
@@ -13,13 +14,7 @@ _ACTIONS = {
 
 
 def configure(parser: ArgumentParser) -> None:
-    actions = parser.add_subparsers(metavar="ACTION", required=True)
-    for name, module in _ACTIONS.items():
-        action = actions.add_parser(
-            name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
-        )
-        action.set_defaults(job=module.run)
-        module.configure(action)
+    options.add_actions(parser, _ACTIONS)
 
 
 def run(arguments: Namespace) -> int:

@@ -12,13 +12,7 @@ _ACTIONS = {"lookup": lookup, "check": check, "import": import_, "diff": diff}
 
 
 def configure(parser: ArgumentParser) -> None:
-    actions = parser.add_subparsers(metavar="ACTION", required=True)
-    for name, module in _ACTIONS.items():
-        action = actions.add_parser(
-            name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
-        )
-        action.set_defaults(job=module.run)
-        module.configure(action)
+    for action in options.add_actions(parser, _ACTIONS):
         options.add_json(action)
         add_reading_options(action)
 
