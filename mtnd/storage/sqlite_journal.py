@@ -26,7 +26,8 @@ SCHEMA_VERSION = 1
 APPLICATION_ID = int.from_bytes(b"mtnd", "big")
 
 _PAGE = 4096
-# An id is indexed by its time before its agency, so a commit writes one page and not one each.
+# Time before agency, so that a commit writes one page of the index and not one for each agency.
+_ID_KEY = "substr(id, 4) || substr(id, 1, 3)"
 _SCHEMA = f"""
 CREATE TABLE events (
     seq INTEGER PRIMARY KEY, time REAL NOT NULL, kind TEXT NOT NULL, logs TEXT NOT NULL,
@@ -38,7 +39,7 @@ CREATE UNIQUE INDEX events_by_key ON events (idempotency_key) WHERE idempotency_
 CREATE TABLE incidents (
     ref INTEGER PRIMARY KEY, id TEXT NOT NULL, live INTEGER NOT NULL, closed REAL
 );
-CREATE UNIQUE INDEX incidents_by_id ON incidents (substr(id, 4), id);
+CREATE UNIQUE INDEX incidents_by_id ON incidents ({_ID_KEY});
 CREATE INDEX live_incidents ON incidents (ref) WHERE live;
 CREATE TABLE alerts (
     id INTEGER PRIMARY KEY, kind TEXT NOT NULL, peer TEXT, incident_id TEXT, topic TEXT NOT NULL,
@@ -120,8 +121,8 @@ class SqliteJournal:
         return next(iter(self._events("idempotency_key = ?", idempotency_key)), None)
 
     def incident_ref(self, incident_id: str) -> int | None:
-        query = "SELECT ref FROM incidents WHERE substr(id, 4) = substr(?, 4) AND id = ?"
-        rows = self._read(query, incident_id, incident_id)
+        key = incident_id[3:] + incident_id[:3]
+        rows = self._read(f"SELECT ref FROM incidents WHERE {_ID_KEY} = ?", key)
         return int(rows[0][0]) if rows else None
 
     def incident_events(self, ref: int) -> list[Event]:

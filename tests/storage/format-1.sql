@@ -38,7 +38,7 @@ CREATE TABLE units (
 INSERT INTO "units" VALUES('AMR M61','AMR','M61',1.79786693004134559637e+09,'AAM2','I','AA',NULL);
 CREATE INDEX events_by_incident ON events (incident_ref) WHERE incident_ref IS NOT NULL;
 CREATE UNIQUE INDEX events_by_key ON events (idempotency_key) WHERE idempotency_key IS NOT NULL;
-CREATE UNIQUE INDEX incidents_by_id ON incidents (substr(id, 4), id);
+CREATE UNIQUE INDEX incidents_by_id ON incidents (substr(id, 4) || substr(id, 1, 3));
 CREATE INDEX live_incidents ON incidents (ref) WHERE live;
 COMMIT;
 PRAGMA application_id = 1836346980;

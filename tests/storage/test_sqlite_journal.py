@@ -34,6 +34,15 @@ class StoringTests(FolderTest):
         self.assertEqual(db.execute("PRAGMA journal_mode").fetchone(), ("wal",))
         self.assertEqual(db.execute("PRAGMA synchronous").fetchone(), (2,))
 
+    def test_finding_an_incident_does_not_search_them_all(self):
+        journal = self.open_journal()
+        ids = [f"{agency}{number}" for number in range(1000) for agency in ("CFD", "é")]
+        journal.commit(Batch(incidents=[(ref, id, False, 1.0) for ref, id in enumerate(ids)]))
+        instructions = []
+        journal._db.set_progress_handler(lambda: instructions.append(1), 1)
+        self.assertEqual([journal.incident_ref(id) for id in (*ids[-2:], "X")], [1998, 1999, None])
+        self.assertLess(len(instructions), 200)
+
     def test_everything_committed_is_there_without_a_clean_close(self):
         events = [
             message(1, 1.5, incident_ref=1, idempotency_key="k", detail={"by": "é"}),
