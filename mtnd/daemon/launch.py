@@ -1,5 +1,6 @@
 """How the process was started, and how whoever started it hears the outcome."""
 
+import gc
 import io
 import os
 import resource
@@ -69,6 +70,12 @@ class _Relay(io.TextIOBase):
             text = os.read(self._from_daemon, self.MAX_MESSAGE).decode(errors="replace")
         print(text, end="", file=self._terminal, flush=True)
         return len(text)
+
+
+def calm_garbage_collector() -> None:
+    """By default it walks every module and open incident again and again while traffic waits."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 def raise_descriptor_limit() -> None:

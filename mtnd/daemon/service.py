@@ -18,7 +18,12 @@ from mtnd.daemon.access import access_warnings, preload
 from mtnd.daemon.eisec import EisecPart
 from mtnd.daemon.expiry import ExpiryPart
 from mtnd.daemon.https import HttpsFactory
-from mtnd.daemon.launch import Launch, raise_descriptor_limit, tell_systemd_ready
+from mtnd.daemon.launch import (
+    Launch,
+    calm_garbage_collector,
+    raise_descriptor_limit,
+    tell_systemd_ready,
+)
 from mtnd.daemon.metrics import MetricsPart
 from mtnd.daemon.ownership import Owner, hand_over
 from mtnd.daemon.part import Part
@@ -87,6 +92,7 @@ class Daemon(Service):
         self._prepared = True
         make_steady(self._reactor)
         raise_descriptor_limit()
+        calm_garbage_collector()
         with self._refusing_to_start():
             self._check_identity()
             self._listen(on_files=False)
