@@ -8,6 +8,7 @@ from typing import Any
 from twisted.internet.interfaces import IDelayedCall, IHalfCloseableProtocol, IReactorTime
 from twisted.internet.protocol import Protocol, connectionDone
 from twisted.logger import Logger
+from twisted.protocols.policies import ProtocolWrapper
 from twisted.python.failure import Failure
 from zope.interface import implementer
 
@@ -18,6 +19,8 @@ from mtnd.mtn.packets import BETWEEN_PACKETS, EOT, MAX_FRAME
 
 _log = Logger()
 
+# Twisted writes 128 KiB a turn, so after a larger commit even a quick reader would seem stalled.
+_SEND_LIMIT = 8 << 20
 # TCP keepalive finds a dead host after about two minutes of silence.
 _KEEPALIVE = {
     "TCP_KEEPIDLE": 60,
@@ -132,6 +135,9 @@ class FramedProtocol(Protocol):
 
 def tune(transport: Any) -> None:
     """Send at once, and notice a dead host."""
+    while isinstance(transport, ProtocolWrapper):
+        transport = transport.transport
+    transport.SEND_LIMIT = _SEND_LIMIT
     # Not every transport is TCP, and not every Unix has these options.
     with suppress(AttributeError, OSError):
         transport.setTcpNoDelay(True)

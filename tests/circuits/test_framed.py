@@ -1,9 +1,13 @@
 import itertools
 import socket
+from unittest.mock import Mock
 
 from hypothesis import given
 from hypothesis import strategies as st
-from twisted.internet.testing import StringTransport
+from twisted.internet.protocol import Protocol
+from twisted.internet.tcp import Connection
+from twisted.internet.testing import MemoryReactor, StringTransport
+from twisted.protocols.policies import ProtocolWrapper, WrappingFactory
 from twisted.trial.unittest import SynchronousTestCase
 
 from mtnd.circuits.framed import tune
@@ -123,3 +127,14 @@ class TuneTests(SynchronousTestCase):
             options = (socket.TCP_KEEPIDLE, socket.TCP_KEEPINTVL, socket.TCP_KEEPCNT)
             idle, interval, count = (link.getsockopt(socket.IPPROTO_TCP, o) for o in options)
         self.assertEqual((asked, idle + interval * count), ([True, True], 120))
+
+    def test_a_large_commit_leaves_in_one_turn_also_under_tls(self):
+        link = Mock(send=Mock(side_effect=len))
+        connection = Connection(link, Protocol(), MemoryReactor())
+        connection.connected = True
+        wrapper = ProtocolWrapper(WrappingFactory(None), Protocol())
+        wrapper.makeConnection(connection)
+        tune(wrapper)
+        wrapper.write(bytes(2 * Outlet.MAX_WAITING))
+        connection.doWrite()
+        self.assertEqual(len(link.send.call_args.args[0]), 2 * Outlet.MAX_WAITING)
