@@ -52,6 +52,23 @@ _ESSENTIALS = {
     cls: [column.name for column in layout.columns(cls) if column.slot.essential]
     for cls in MESSAGE_TYPES.values()
 }
+# Each record's columns, with the longest value that may be taken as it stands.
+_EXPECTED = {
+    cls: [
+        [
+            (
+                c,
+                c.group,
+                c.name,
+                0 if c.slot.kind is Kind.COUNT else c.slot.limit or MAX_FRAME,
+                c.slot.table,
+            )
+            for c in columns
+        ]
+        for columns in layout.records(cls)
+    ]
+    for cls in MESSAGE_TYPES.values()
+}
 
 
 class Decoded(NamedTuple):
@@ -168,11 +185,22 @@ def _read_records(
     cls: type[Message], records: _Records, codes: CodeTables, warnings: list[str]
 ) -> Values:
     values: Values = {"": {}}
-    expected = layout.records(cls)
+    expected, tables = _EXPECTED[cls], codes.tables
     for columns, fields in zip(expected, records, strict=False):
-        for column, raw in zip(columns, fields, strict=False):
-            if raw and (value := _read_field(column, raw, codes, warnings)) is not None:
-                values.setdefault(column.group, {})[column.name] = value
+        for (column, group, name, room, table), raw in zip(columns, fields, strict=False):
+            if not raw:
+                continue
+            value: str | int | None = raw
+            # Nearly every field is beyond reproach, and so needs no closer reading.
+            plain = len(raw) <= room and raw.isprintable() and raw == raw.strip()
+            if not plain or (table and raw not in tables.get(table, ())):
+                value = _read_field(column, raw, codes, warnings)
+            if value is None:
+                continue
+            if group in values:
+                values[group][name] = value
+            else:
+                values[group] = {name: value}
         if len(fields) > len(columns):
             _ignore(fields[len(columns) :], warnings)
     for fields in records[len(expected) :]:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from mtnd.dispatch.alerts import Alert, Cause
+from mtnd.dispatch.alerts import Alert, AlertBook, Cause
 from mtnd.dispatch.events import CLIENT_LOG, SERVER_LOG, Event
 from mtnd.forms import without_nulls
 from mtnd.node.ledger import Ledger
@@ -28,8 +28,10 @@ class Alerting:
             alert = Alert(old.id, filed, text, old.time, now, old.times_raised + 1)
         else:
             alert = Alert(ledger.last_seq + len(ledger.staged) + 1, filed, text, now, now)
-        # Repeats within one commit share an event, so a flood does not double the journal.
-        if not (old and ledger.alerts.changed(filed)):
+        # So that a flood does not double the journal, repeats within one commit share an event,
+        # and past a kind's limit so do those within one second.
+        flooding = old and filed.topic == AlertBook.OVERFLOW and int(old.last_time) == int(now)
+        if not (flooding or (old and ledger.alerts.changed(filed))):
             self._record(alert, "repeated" if old else "raised")
         ledger.alerts.put(filed, alert)
 
