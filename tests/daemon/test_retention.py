@@ -37,6 +37,11 @@ class RetentionTest(NodeTest):
     def stop(self):
         self.successResultOf(Deferred.fromCoroutine(self.part.stop()))
 
+    def restart(self):
+        """The part stops first, since a crash takes the timers from under a round."""
+        self.stop()
+        self.amr.restart()
+
     async def run_chore(self, reactor, job, *paths):
         with redirect_stderr(StringIO()) as output:
             status = chores.main(job, *map(str, paths))
@@ -139,7 +144,7 @@ class PackingTests(RetentionTest):
 
     def test_a_crash_after_packing_writes_nothing_twice(self):
         self.pass_time(DAY)
-        self.amr.restart()
+        self.restart()
         self.assertEqual(self.server_logs(), ["ms0115.log.Z", "ms0116.log"])
 
     def test_another_years_packed_file_is_moved_and_not_merged(self):
@@ -227,7 +232,7 @@ class JournalExpiryTests(RetentionTest):
         self.assertEqual(self.amr.state(ID), "closed")
         still_open = self.amr.incident(OTHER_ID)
         self.pass_time(2 * DAY)
-        self.amr.restart()
+        self.restart()
         self.assertEqual((self.amr.incident(ID), self.amr.incident(OTHER_ID)), (None, still_open))
 
     def test_past_the_limit_a_repeated_request_is_a_new_one(self):
@@ -249,7 +254,7 @@ class JournalExpiryTests(RetentionTest):
         last_seq = self.amr.ledger.last_seq
         self.assertIsNone(self.amr.incident(first))
         self.amr.wall_offset -= self.amr.clock.seconds()
-        self.amr.restart()
+        self.restart()
         self.amr.connect("SRM", "client")
         second = self.amr.send("SRM", request())
         self.assertGreater(second["seq"], last_seq)
