@@ -277,7 +277,7 @@ class JournalExpiryTests(RetentionTest):
         self.amr.wait(DAY)
         (self.logs / "ms0116.log").mkdir()
         self.finish_incident(ID)
-        self.amr.restart()
+        self.restart()
         answer = self.amr.connect("CFD", "server").say(request_packet(OTHER_ID))
         self.assertEqual(answer, [f"MI02{OTHER_ID}"])
         self.assertIn("day logs are behind", self.amr.alerts("storage")[0]["text"])
