@@ -54,6 +54,8 @@ def makeService(options: Options) -> Service:
         daemon = Daemon(reactor, load_config(options["config"]), launch)
     except ConfigError as error:
         sys.exit(f"mtnd: {visible(str(error))}")
+    if launch.log_file:
+        _check_writable(launch.log_file)
     if not options.in_foreground:
         launch.expect_fork()
     return daemon
@@ -64,6 +66,14 @@ def _group(uid: int | None) -> int | None:
         return None if uid is None else pwd.getpwuid(uid).pw_gid
     except KeyError:
         sys.exit(f"mtnd: there is no user {uid}, so --uid needs --gid as well")
+
+
+def _check_writable(log_file: Path) -> None:
+    """twistd is about to open it, and would fail with a traceback."""
+    try:
+        log_file.open("ab").close()
+    except OSError as error:
+        sys.exit(f"mtnd: --logfile: cannot write {log_file}: {error.strerror}")
 
 
 def _log_file(options: Options) -> Path | None:

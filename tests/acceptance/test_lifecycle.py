@@ -31,6 +31,14 @@ class RefusedStartTests(AcceptanceTest):
         node = self.node("AMR", timers={"idle": 0})
         self.assertTrue(self.refusal(node).startswith(f"mtnd: {node.config}: timers.idle: "))
 
+    def test_a_diagnostic_log_in_a_missing_folder(self):
+        node = self.node("AMR")
+        file = node.folder / "missing" / "mtnd.log"
+        self.assertEqual(
+            self.refusal(node, "--logfile", file),
+            f"mtnd: --logfile: cannot write {file}: No such file or directory",
+        )
+
     def test_a_busy_port_even_after_the_fork(self):
         node = self.node("AMR")
         with socket.create_server(("127.0.0.1", node.api_port)):
