@@ -102,8 +102,11 @@ def _views(
     ends = {provider: (requestor, views[REQUESTOR]), requestor: (provider, views[PROVIDER])}
     foreign = unplaced = 0
     owners: dict[str, str | None] = {}
-    for (time, source, _, flag, remote, _), message in sightings:
+    for entry, message in sightings:
+        time, source, _, flag, remote, _ = entry
         end = ends.get(remote)
+        if end is None and _is_failed_try(entry, message, sources, views[REQUESTOR]):
+            end = ends[provider]
         if end is None or sources[source].keeper not in (end[0], None, remote):
             foreign += 1
             continue
@@ -126,6 +129,18 @@ def _views(
     if unplaced:
         warnings.append(f"left out {unplaced} undeliverable status(es): nothing shows whose unit")
     return views
+
+
+def _is_failed_try(
+    entry: Entry, message: Message, sources: Sequence[Source], so_far: list[Traffic]
+) -> bool:
+    """Whether this is a request that could not be sent, before any was."""
+    return (
+        entry.flag == UNDELIVERABLE
+        and isinstance(message, Request | Notification)
+        and not _came_in(entry, message, sources)
+        and all(step.fate is Fate.UNSENT for step in so_far)
+    )
 
 
 def _owner(

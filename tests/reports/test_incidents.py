@@ -122,6 +122,14 @@ class UndeliverableTests(LogTest):
         self.assertEqual((row["seconds"], row["duplicates"]), (TIMES, 0))
         self.assertIn("60 s earlier", row["warnings"][0])
 
+    def test_a_retry_with_another_provider_shows_the_delay(self):
+        tries = [record("U", after, "SRM" + request()) for after in (-60, -30)]
+        self.write("day", *tries, log_of("CFD", call()))
+        row = self.row()
+        self.assertEqual((row["provider"], row["seconds"], row["duplicates"]), ("AMR", TIMES, 0))
+        [warning] = row["warnings"]
+        self.assertIn("60 s earlier", warning)
+
     def test_a_status_goes_by_its_units_owner(self):
         lost = [
             record("U", 300, "CFD" + status("E31", "OS")),
