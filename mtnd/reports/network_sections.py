@@ -145,6 +145,8 @@ def _polls(summary: Summary) -> Section:
         f"clients together. Taken over any {WINDOW // 60} minutes, "
         + (f"the rate was above that at {over}." if over else "no server's rate was above that.")
     )
+    if brief := [load.server for load in loads if load.minutes_over and not load.spells]:
+        prose += f" In single minutes it was above that at {', '.join(brief)}."
     headings = ("Server", "Type 90s", "Most in a minute", "Minutes with over one", "Spells above")
     tables = [
         Table((*headings, "Busiest clients"), rows),

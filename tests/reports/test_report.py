@@ -179,6 +179,12 @@ class NetworkTests(LogTest):
         self.assertEqual((load["count"], len(load["spells"]), load["busiest_minute"]), (31, 1, 2))
         self.assertIn("above that at AMR", " ".join(self.log("report").out.split()))
 
+    def test_a_short_burst_of_type_90s_is_named(self):
+        polls = [(after, "CFD", "MI90") for after in range(5)]
+        self.write("ms", self.started("AMR"), log_of("AMR", polls))
+        said = " ".join(self.log("report").out.split())
+        self.assertIn("In single minutes it was above that at AMR.", said)
+
 
 class InventedCountyTests(LogTest):
     def test_the_totals_match_what_was_written_at_both_ends(self):
