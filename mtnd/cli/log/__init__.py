@@ -3,22 +3,15 @@
 import gc
 from argparse import ArgumentParser, Namespace
 
+from mtnd.cli import options
 from mtnd.cli.log import cat, incidents, reading, report
+
+_ACTIONS = {"cat": cat, "incidents": incidents, "report": report}
 
 
 def configure(parser: ArgumentParser) -> None:
-    actions = parser.add_subparsers(metavar="ACTION", required=True)
-    for name, module, summary in (
-        ("cat", cat, "show the records in order of time"),
-        ("incidents", incidents, "list the incidents with their response times"),
-        ("report", report, "summarise response times and the network's health"),
-    ):
-        action = actions.add_parser(
-            name, help=summary, description=module.__doc__, allow_abbrev=False
-        )
-        action.set_defaults(job=module.run)
+    for action in options.add_actions(parser, _ACTIONS):
         reading.configure(action)
-        module.configure(action)
 
 
 def run(arguments: Namespace) -> int:
