@@ -11,6 +11,7 @@ MARKUP = "<img src=x onerror=alert(1)><script>alert(2)</script><u>&amp;"
 class WorkTests(BrowserTest):
     def test_a_requests_whole_life_on_two_boards(self):
         amr = self.provider()
+        amr.send(None, {"type": "20", "unit_id": "M61", "equipment": "AAM2", "status": "I"})
         plan = self.temporary_folder() / "plan.csv"
         plan.write_text("Code,Service,Priority\n10D01,ALS,Lights and siren\n26A01,BLS,Cold\n")
         settings = {
@@ -35,7 +36,7 @@ class WorkTests(BrowserTest):
         self.shows(serving, "#incidents", "ALS ambulance · CoCoCo Fire District → American Medical")
         serving.locator("#waiting").get_by_text("12 Elm Street").click()
         press(serving, "Assign a unit")
-        fill(serving, unit_id="M61", equipment="AAM2")
+        press(serving, "M61")
         press(serving, "Send status")
         self.expect(serving.locator("#waiting")).to_be_empty()
         press(serving, "Responding")
@@ -45,6 +46,8 @@ class WorkTests(BrowserTest):
         fill(asking, text="Use the side gate")
         press(asking, "Send update")
         self.shows(serving, "#incident", "Use the side gate")
+        serving.locator("#waiting").get_by_text("Updated · 12 Elm Street").click()
+        self.expect(serving.locator("#waiting")).to_be_empty()
         press(asking, "Ask for more")
         press(asking, "Send request for more")
         self.shows(serving, "#incident .state", "More wanted")
@@ -173,12 +176,14 @@ class LostStreamTests(BrowserTest):
         self.expect(page).to_have_title(re.compile("NOT LIVE"))
         amr.start()
         line = self.call(amr.port)
-        line.send(request_packet("CFD4000000001") + "MI80||While you were out¶MI90¶")
+        update = "MI03CFD4000000001^^^^^Side gate¶"
+        line.send(request_packet("CFD4000000001") + update + "MI80||While you were out¶MI90¶")
         self.assertEqual([line.receive(), line.receive()], ["MI02CFD4000000001", "MI91"])
         page.context.set_offline(False)
         self.expect(page.locator("#lost")).to_be_hidden()
         self.shows(page, "#incidents", "12 Elm Street")
         self.shows(page, "#notices", "While you were out")
+        self.shows(page, "#waiting", "Updated")
 
     def test_a_node_that_hangs_without_closing_is_noticed(self):
         amr = self.provider()

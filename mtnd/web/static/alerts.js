@@ -4,7 +4,7 @@ import { post } from "./api.js";
 import { byId, el, show } from "./dom.js";
 import { incidentLink, mostUrgentFirst } from "./incidents.js";
 import { failureReceipt } from "./receipts.js";
-import { mayAct, ours, state } from "./state.js";
+import { mayAct, now, ours, state } from "./state.js";
 import { refresh } from "./sync.js";
 import { runningClock } from "./times.js";
 import { needsUnit, place } from "./words.js";
@@ -30,12 +30,20 @@ const rank = (alert) => Object.keys(TITLES).indexOf(alert.kind);
 const MOST_SHOWN = 100;
 // The alert that cannot be stored cannot be cleared either.
 const UNSTORED = 0;
-
-export const alertTitle = (alert) => TITLES[alert.kind] ?? alert.kind;
+// Nobody opens an update on a read-only screen, so there it passes.
+const ON_A_WALL_MS = 120_000;
 
 export function waitingForUs() {
   const waiting = (i) => ours(i.provider) && !i.test && i.request.type === "01" && needsUnit(i);
   return mostUrgentFirst([...state.open.values()].filter(waiting));
+}
+
+/** A corrected address is no use unless someone tells the crew. */
+export function unreadUpdates() {
+  return [...state.unread.values()].filter(({ message, time }) => {
+    const incident = state.open.get(message.incident_id);
+    return incident && !incident.test && (mayAct() || now() - Date.parse(time) < ON_A_WALL_MS);
+  });
 }
 
 export function drawAlerts() {
@@ -46,22 +54,33 @@ export function drawAlerts() {
     alerts.slice(0, MOST_SHOWN).map(alertRow),
   );
   const waiting = waitingForUs();
+  const updates = unreadUpdates();
   show(
     byId("waiting"),
     waiting.length > 0 && el("strong", `► ${waiting.length} waiting for a unit`),
-    waiting.slice(0, MOST_SHOWN).map((incident) =>
-      el(
-        "a",
-        { href: incidentLink(incident.id), "data-key": incident.id },
-        `Code ${incident.urgency} · ${place(incident.request)} `,
-        runningClock(incident.requests.at(-1)?.time ?? incident.opened),
+    waiting.slice(0, MOST_SHOWN).map((incident) => {
+      const asked = incident.requests.at(-1)?.time ?? incident.opened;
+      return stripLink(incident, `Code ${incident.urgency}`, asked);
+    }),
+    updates
+      .slice(0, MOST_SHOWN)
+      .map(({ message, time }) =>
+        stripLink(state.open.get(message.incident_id), "✎ Updated", time),
       ),
-    ),
+  );
+}
+
+function stripLink(incident, label, since) {
+  return el(
+    "a",
+    { href: incidentLink(incident.id), "data-key": `${label} ${incident.id}` },
+    `${label} · ${place(incident.request)} `,
+    runningClock(since),
   );
 }
 
 function alertRow(alert) {
-  const title = alertTitle(alert);
+  const title = TITLES[alert.kind] ?? alert.kind;
   return el(
     "div.alert",
     el("strong", `▲ ${title}`),

@@ -55,7 +55,7 @@ export async function follow(after, abort, { silenceMs, onOpen, onEvents }) {
     if (!response.ok) throw new Problem(response.status, await response.json());
     const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
     onOpen();
-    for (let rest = ""; ; ) {
+    for (let rest = ""; ;) {
       const { value, done } = await reader.read();
       if (done) throw new Problem(0, { detail: "the stream ended" });
       clearTimeout(watchdog);

@@ -86,7 +86,11 @@ class Search {
       fix && ellipseView(this.fixes),
       details(answer),
       peers("client").length > 0 &&
-        el("button", { onclick: () => openRequestFrom(answer), "data-key": answer.id }, "Use in a request"),
+        el(
+          "button",
+          { onclick: () => openRequestFrom(answer), "data-key": answer.id },
+          "Use in a request",
+        ),
     );
   }
 }

@@ -64,7 +64,10 @@ export function show(container, ...children) {
 /** A description list of the pairs that have a value. */
 export function facts(pairs) {
   const filled = pairs.filter(([, value]) => present(value) && value.length !== 0);
-  return el("dl.facts", filled.map(([name, value]) => [el("dt", name), el("dd", value)]));
+  return el(
+    "dl.facts",
+    filled.map(([name, value]) => [el("dt", name), el("dd", value)]),
+  );
 }
 
 export const joined = (parts, separator = " ") => parts.filter(Boolean).join(separator);

@@ -17,7 +17,11 @@ export function ellipseView(fixes) {
     "figure",
     svg(
       "svg.fix",
-      { viewBox: `${-WIDTH / 2} ${-HEIGHT / 2} ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": `An ellipse of ${size}` },
+      {
+        viewBox: `${-WIDTH / 2} ${-HEIGHT / 2} ${WIDTH} ${HEIGHT}`,
+        role: "img",
+        "aria-label": `An ellipse of ${size}`,
+      },
       fixes.map((fix) => outline(fix, best, scale)),
       svg("path.ink", { d: "M-6 0H6M0 -6V6" }),
       svg("path.ink.bar", { d: `M${left} ${bottom - 5}v5h${bar * scale}v-5` }),

@@ -41,7 +41,8 @@ export function peerSelect(width, peers) {
   return select("To", "to", width, [...blank, ...choices], { required: true });
 }
 
-export const group = (legend, ...fields) => el("fieldset", el("legend", legend), el("div.grid", fields));
+export const group = (legend, ...fields) =>
+  el("fieldset", el("legend", legend), el("div.grid", fields));
 
 /** The filled fields as an object. `cross_streets.0.name` is a path into it. */
 function valuesOf(form) {
@@ -97,7 +98,8 @@ export function messageForm({ fields, verb, fixed = {}, shape = (values) => valu
     if (event.key !== "Enter") return;
     if (event.ctrlKey || event.metaKey) form.requestSubmit();
     // A stray Enter must not send half an address.
-    if (event.ctrlKey || event.metaKey || event.target.matches("input, select")) event.preventDefault();
+    if (event.ctrlKey || event.metaKey || event.target.matches("input, select"))
+      event.preventDefault();
   }
 
   const hint = el("small.quiet", "or Ctrl+Enter");

@@ -1,7 +1,7 @@
 // The header, the page's title, and the banner that says when the board is not live.
 
 import { ask } from "./api.js";
-import { waitingForUs } from "./alerts.js";
+import { unreadUpdates, waitingForUs } from "./alerts.js";
 import { openCaller } from "./caller.js";
 import { byId, el, joined, show } from "./dom.js";
 import { openNotice } from "./notice_form.js";
@@ -38,7 +38,7 @@ export function drawHeader() {
   const lost = state.lostSince !== null;
   drawLoss(lost);
   const waiting = state.status ? waitingForUs() : [];
-  const causes = [...state.alerts, ...waiting].map(({ id }) => id);
+  const causes = [...state.alerts, ...waiting, ...unreadUpdates()].map(({ id, seq }) => id ?? seq);
   soundFor(lost ? [...causes, "lost"] : causes);
   const mark = lost ? "NOT LIVE" : causes.length > 0 && `▲ ${causes.length}`;
   document.title = joined([mark, state.status?.agency, "mtnd"], " · ");

@@ -9,7 +9,14 @@ import { counterpart, mayAct, ours } from "./state.js";
 import { openUnitStatus } from "./unit_forms.js";
 import { spelled } from "./words.js";
 
-const NEXT = { DI: ["RG", "OS", "CO"], RG: ["OS", "CO"], OS: ["TR", "CO", "AA"], TR: ["AD"], AD: ["A1", "AA"], A1: ["AA"] };
+const NEXT = {
+  DI: ["RG", "OS", "CO"],
+  RG: ["OS", "CO"],
+  OS: ["TR", "CO", "AA"],
+  TR: ["AD"],
+  AD: ["A1", "AA"],
+  A1: ["AA"],
+};
 
 function button(incident, label, onclick, kind = "", key = "") {
   return el(`button.${kind}`, { onclick, "data-key": `${incident.id} ${key} ${label}` }, label);
@@ -24,7 +31,8 @@ export function incidentActions(incident) {
   return el(
     "div.buttons",
     owed && button(incident, "Acknowledge", acknowledge, "primary"),
-    to && button(incident, "Assign a unit", () => openUnitStatus(incident), providing ? "primary" : ""),
+    to &&
+      button(incident, "Assign a unit", () => openUnitStatus(incident), providing ? "primary" : ""),
     ours(incident.requestor) && [
       button(incident, "Update", () => openUpdate(incident)),
       button(incident, "Ask for more", () => openMore(incident)),
@@ -47,12 +55,19 @@ export function unitActions(incident, unit) {
     (NEXT[unit.status] ?? []).map((status) =>
       button(incident, spelled("unit_statuses", status), step(status), "small", unit_id),
     ),
-    button(incident, "Other…", () => openUnitStatus(incident, { unit_id, equipment }), "small", unit_id),
+    button(
+      incident,
+      "Other…",
+      () => openUnitStatus(incident, { unit_id, equipment }),
+      "small",
+      unit_id,
+    ),
   );
 }
 
 async function close(id) {
-  if (!confirm(`Close ${id} here? The other agency is not told, and no unit is called off.`)) return;
+  if (!confirm(`Close ${id} here? The other agency is not told, and no unit is called off.`))
+    return;
   try {
     await post(`incidents/${encodeURIComponent(id)}/close`);
   } catch (problem) {

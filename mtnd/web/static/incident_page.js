@@ -54,12 +54,18 @@ function heading(incident) {
       el("span.line.quiet", `${incident.id} · opened ${timeOfDay(incident.opened)}`),
     ),
     el("span.progress", stateBadge(incident)),
-    el("span.age", closed ? between(incident.opened, incident.closed) : runningClock(incident.opened)),
+    el(
+      "span.age",
+      closed ? between(incident.opened, incident.closed) : runningClock(incident.opened),
+    ),
   );
 }
 
 function gap({ from, to }) {
-  return el("p.caution", `▲ Not monitored from ${timeOfDay(from)} to ${timeOfDay(to)}: traffic may be missing.`);
+  return el(
+    "p.caution",
+    `▲ Not monitored from ${timeOfDay(from)} to ${timeOfDay(to)}: traffic may be missing.`,
+  );
 }
 
 function location({ request, point }) {
@@ -79,13 +85,17 @@ function location({ request, point }) {
 function call(incident) {
   const { request } = incident;
   const party = request.reporting_party;
-  const agency = (code, own) => joined([words.withCode("agencies", code), own && `their id ${own}`], ", ");
+  const agency = (code, own) =>
+    joined([words.withCode("agencies", code), own && `their id ${own}`], ", ");
   return facts([
     ["Requestor", agency(incident.requestor, request.requestor_incident_id)],
     ["Provider", agency(incident.provider, incident.provider_incident_id)],
     ["Wanted", words.equipmentWanted(request)],
     ["Response", words.withCode("response_codes", request.response_code)],
-    ["Determinant", request.determinant && [request.determinant, words.described(incident.descriptions)]],
+    [
+      "Determinant",
+      request.determinant && [request.determinant, words.described(incident.descriptions)],
+    ],
     ["Incident code", words.withCode("incident_codes", request.incident_code)],
     ["Caller", party && joined([party.name, party.phone, party.location], " · ")],
     ["Call back", party && words.spelled("party_availabilities", party.available ?? "U")],

@@ -61,9 +61,11 @@ export function stateBadge(incident) {
   const text = words.stateWords(incident);
   const alerts = state.alerts.filter((alert) => alert.incident_id === incident.id);
   if (incident.state === "closed") return el("span.state", text);
-  if (alerts.some((alert) => LATE.includes(alert.kind))) return el("span.state.bad", `▲ LATE: ${text}`);
+  if (alerts.some((alert) => LATE.includes(alert.kind)))
+    return el("span.state.bad", `▲ LATE: ${text}`);
   if (incident.state === "undelivered") return el("span.state.bad", `▲ ${text}`);
-  return words.needsUnit(incident) ? el("span.state.due", `○ ${text}`) : el("span.state", `✓ ${text}`);
+  const due = incident.test ? incident.state === "requested" : words.needsUnit(incident);
+  return due ? el("span.state.due", `○ ${text}`) : el("span.state", `✓ ${text}`);
 }
 
 function complaint({ request, test, descriptions: [description] = [] }) {
@@ -78,6 +80,7 @@ function complaint({ request, test, descriptions: [description] = [] }) {
 
 function card(incident) {
   const { request } = incident;
+  const remark = incident.remarks.at(-1);
   const working = incident.units.filter((unit) => !words.FINISHED.includes(unit.status));
   const route = `${words.agencyName(incident.requestor)} → ${words.agencyName(incident.provider)}`;
   return el(
@@ -90,6 +93,7 @@ function card(incident) {
         "span.what",
         el("span.line", el("b.place", words.place(request)), " ", request.text),
         complaint(incident),
+        remark && el("span.line", `✎ ${timeOfDay(remark.time)} ${remark.text}`),
         el("span.line.quiet", joined([words.equipmentWanted(request), route], " · ")),
         incident.plan && el("span.line.quiet", planLine(incident.plan)),
       ),

@@ -28,6 +28,9 @@ function draw() {
 function turnPage() {
   if (fragment("token")) return location.reload();
   const id = fragment("incident");
+  // Leaving a page counts as having read it, too.
+  state.unread.delete(state.page?.id);
+  state.unread.delete(id);
   state.page = id ? { id } : null;
   refresh("page");
   draw();
@@ -69,12 +72,22 @@ if (linked) {
 setUpHeader();
 changes.addEventListener("change", draw);
 addEventListener("hashchange", turnPage);
+// A link to the page that is already open changes no address.
+byId("waiting").addEventListener("click", ({ target }) => {
+  if (target.closest("a")?.hash === location.hash) turnPage();
+});
 setInterval(() => {
   tickClocks();
   drawHeader();
 }, 500);
 turnPage();
-if (await get("session").then(() => false, (problem) => problem.status === 401)) await askForToken();
+if (
+  await get("session").then(
+    () => false,
+    (problem) => problem.status === 401,
+  )
+)
+  await askForToken();
 for (;;) {
   await stayLive().catch(() => (state.session = null));
   await askForToken();

@@ -20,7 +20,8 @@ export function openNotice() {
         select("Kind", "type", 12, KINDS),
         textArea("Text", "text", { required: true, "data-first": true }),
       ),
-      shape: (values) => (values.type === "80" ? { ...values, sender: state.session.name } : values),
+      shape: (values) =>
+        values.type === "80" ? { ...values, sender: state.session.name } : values,
       onSent: close,
     }),
   );

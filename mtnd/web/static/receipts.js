@@ -14,7 +14,11 @@ export const failureReceipt = (text) => add("div.receipt.failed", `▲ ${text}`,
 function add(kind, text, notes) {
   const shown = el(
     kind,
-    el("div.grow", el("b", text), notes.map((note) => el("small", note))),
+    el(
+      "div.grow",
+      el("b", text),
+      notes.map((note) => el("small", note)),
+    ),
     el("button.small", { onclick: () => shown.remove() }, "Dismiss"),
   );
   byId("receipts").append(shown);

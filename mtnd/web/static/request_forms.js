@@ -15,7 +15,8 @@ const KINDS = [
   ["test", "Test only"],
 ];
 
-const count = (width) => input("Units", "equipment_count", width, { type: "number", min: 1, max: 99, value: 1 });
+const count = (width) =>
+  input("Units", "equipment_count", width, { type: "number", min: 1, max: 99, value: 1 });
 
 function locationFields() {
   return [
@@ -42,7 +43,10 @@ function determinantFields(more) {
     if (!answer) show(preview, code !== "" && el("p.quiet", "The plan could not be read."));
     else show(preview, described(answer.descriptions), planView(answer));
   }
-  return [input("Determinant", "determinant", 4, { oninput, placeholder: "as in 10D01", ...more }), preview];
+  return [
+    input("Determinant", "determinant", 4, { oninput, placeholder: "as in 10D01", ...more }),
+    preview,
+  ];
 }
 
 export function openRequest() {
@@ -62,9 +66,14 @@ export function openRequest() {
           textArea("Details", "text"),
         ),
         group("Where", el("div.w12.located"), locationFields()),
-        group("Caller", input("Name", "reporting_party.name", 6), input("Telephone", "reporting_party.phone", 6)),
+        group(
+          "Caller",
+          input("Name", "reporting_party.name", 6),
+          input("Telephone", "reporting_party.phone", 6),
+        ),
       ],
-      shape: (values) => (values.type === "test" ? { ...values, type: "01", incident_code: "TST" } : values),
+      shape: (values) =>
+        values.type === "test" ? { ...values, type: "01", incident_code: "TST" } : values,
       onSent(event) {
         close();
         location.hash = incidentLink(event.message.incident_id);

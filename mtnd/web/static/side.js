@@ -6,7 +6,12 @@ import { ours, state } from "./state.js";
 import { timeOfDay } from "./times.js";
 import { agencyName, sentence, spelled, unitEquipment } from "./words.js";
 
-const ROLES = { client: "MTN to", server: "MTN from", eavesdrop: "Eavesdropper", monitor: "Monitoring" };
+const ROLES = {
+  client: "MTN to",
+  server: "MTN from",
+  eavesdrop: "Eavesdropper",
+  monitor: "Monitoring",
+};
 const FREE = "Available";
 
 export function drawSide() {
@@ -57,7 +62,11 @@ function chip(unit) {
     return el(`span.chip.${unit.service === "I" ? "free" : "off"}`, { title }, unit.unit_id);
   }
   const key = `${unit.agency} ${unit.unit_id}`;
-  return el("a.chip", { title, href: incidentLink(unit.incident_id), "data-key": key }, unit.unit_id);
+  return el(
+    "a.chip",
+    { title, href: incidentLink(unit.incident_id), "data-key": key },
+    unit.unit_id,
+  );
 }
 
 function drawLinks() {
@@ -66,7 +75,12 @@ function drawLinks() {
     byId("links"),
     linkRow(`${sentence(cad_mode)} CAD`, cad === "up"),
     circuits.map(({ role, peer, up, since }) =>
-      linkRow(`${ROLES[role]} ${agencyName(peer)}`, up, `since ${timeOfDay(since)}`, role === "eavesdrop"),
+      linkRow(
+        `${ROLES[role]} ${agencyName(peer)}`,
+        up,
+        `since ${timeOfDay(since)}`,
+        role === "eavesdrop",
+      ),
     ),
     eisec.map((link) => linkRow(`EISEC ${link.server}`, link.state === "logged-on", link.state)),
   );
@@ -86,5 +100,8 @@ function noticeRow({ time, direction, peer, flag, message }) {
     message.type === "10" && "operational",
     flag === "U" && direction === "out" && "▲ not delivered",
   ];
-  return el("li.row", el("span.grow", el("small.quiet", joined(heading, " · ")), el("span.prose", message.text)));
+  return el(
+    "li.row",
+    el("span.grow", el("small.quiet", joined(heading, " · ")), el("span.prose", message.text)),
+  );
 }

@@ -9,6 +9,8 @@ export const state = {
   open: new Map(),
   closed: new Map(),
   notices: [],
+  // The latest update event of each incident of ours that nobody at this screen has opened since.
+  unread: new Map(),
   // The incident page's {id, incident, events}. `incident` is null for an unknown id.
   page: null,
   // When the board stopped being live, or null while it is.

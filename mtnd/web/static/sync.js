@@ -19,6 +19,8 @@ const announce = (name = "change") => changes.dispatchEvent(new Event(name));
 const stale = { parts: new Set(), incidents: new Set() };
 let connection = null;
 let reading = false;
+// Nothing from before the page was opened counts as unread.
+let lastSeen = Infinity;
 
 const READERS = {
   async status() {
@@ -33,7 +35,7 @@ const READERS = {
   },
   async open() {
     const open = new Map();
-    for (let after = 0; after !== undefined; ) {
+    for (let after = 0; after !== undefined;) {
       const page = await get(`incidents?after=${after}`);
       for (const incident of page.incidents) open.set(incident.id, incident);
       after = page.next;
@@ -88,6 +90,8 @@ async function connect() {
   state.notices = [];
   const recent = history.events.filter((event) => event.seq <= seq);
   recent.forEach(keepNotice);
+  recent.filter((event) => event.seq > lastSeen).forEach(keepUpdate);
+  lastSeen = seq;
   const abort = new AbortController();
   await follow(seq, abort, {
     silenceMs: SILENCE_MS,
@@ -107,7 +111,9 @@ async function connect() {
 const incidentOf = (event) => event.message?.incident_id ?? event.incident_id;
 
 function notice(event) {
+  lastSeen = event.seq;
   keepNotice(event);
+  keepUpdate(event);
   const id = incidentOf(event);
   if (id) stale.incidents.add(id);
   if (id && id === state.page?.id) stale.parts.add("page");
@@ -120,6 +126,12 @@ function notice(event) {
 function keepNotice(event) {
   if (["10", "80"].includes(event.message?.type)) {
     state.notices = [event, ...state.notices].slice(0, KEPT);
+  }
+}
+
+function keepUpdate(event) {
+  if (event.message?.type === "03" && event.role === "server") {
+    state.unread.set(incidentOf(event), event);
   }
 }
 
@@ -155,6 +167,7 @@ async function readIncident(id) {
   const incident = await getIfThere(`incidents/${encodeURIComponent(id)}`);
   state.open.delete(id);
   state.closed.delete(id);
+  if (!incident || incident.state === "closed") state.unread.delete(id);
   if (!incident) return;
   (incident.state === "closed" ? state.closed : state.open).set(id, incident);
   const latest = [...state.closed].sort(([, a], [, b]) => b.closed.localeCompare(a.closed));

@@ -12,7 +12,9 @@ function unitFields({ unit_id, equipment }) {
   const own = state.units.filter((unit) => ours(unit.agency));
   const list = `units-${++lists}`;
   const doing = (unit) =>
-    unit.incident_id ? spelled("unit_statuses", unit.status) : spelled("service_statuses", unit.service);
+    unit.incident_id
+      ? spelled("unit_statuses", unit.status)
+      : spelled("service_statuses", unit.service);
   function oninput({ target }) {
     const known = own.find((unit) => unit.unit_id.toUpperCase() === target.value.toUpperCase());
     if (known?.equipment) target.form.elements.equipment.value = known.equipment;
@@ -22,10 +24,35 @@ function unitFields({ unit_id, equipment }) {
     el(
       "datalist",
       { id: list },
-      own.map((u) => el("option", { value: u.unit_id }, `${doing(u)} · ${unitEquipment(u.equipment) ?? ""}`)),
+      own.map((u) =>
+        el("option", { value: u.unit_id }, `${doing(u)} · ${unitEquipment(u.equipment) ?? ""}`),
+      ),
     ),
     input("Equipment code", "equipment", 6, { value: equipment, placeholder: "as in AAM2" }),
   ];
+}
+
+function freeUnits() {
+  const free = state.units.filter((u) => ours(u.agency) && u.service === "I" && !u.incident_id);
+  const choose = ({ unit_id, equipment = "" }, { elements }) => {
+    elements.unit_id.value = unit_id;
+    elements.equipment.value = equipment;
+  };
+  return el(
+    "div.w12.buttons",
+    { role: "group", "aria-label": "Available units" },
+    free.map((unit) =>
+      el(
+        "button.small",
+        {
+          type: "button",
+          title: unitEquipment(unit.equipment),
+          onclick: (e) => choose(unit, e.target.form),
+        },
+        unit.unit_id,
+      ),
+    ),
+  );
 }
 
 export function openUnitStatus(incident, preset = {}) {
@@ -36,7 +63,13 @@ export function openUnitStatus(incident, preset = {}) {
       "Transport",
       codeSelect("Hospital", "destination", 12, "destinations", "Choose…", required),
       codeSelect("Response", "response_code", 8, "response_codes", "Choose…", required),
-      input("Patients", "passenger_count", 4, { type: "number", min: 0, max: 9, value: 1, ...required }),
+      input("Patients", "passenger_count", 4, {
+        type: "number",
+        min: 0,
+        max: 9,
+        value: 1,
+        ...required,
+      }),
       input("Note", "text", 12),
     );
     const offer = (status) => (transport.hidden = transport.disabled = status !== "TR");
@@ -48,7 +81,10 @@ export function openUnitStatus(incident, preset = {}) {
     return messageForm({
       verb: "Send status",
       fixed: { to: counterpart(incident), type: "04", incident_id: incident.id },
-      fields: [el("div.grid", unitFields(preset), status), transport],
+      fields: [
+        el("div.grid", unitFields(preset), !preset.unit_id && freeUnits(), status),
+        transport,
+      ],
       onSent: close,
     });
   });
@@ -59,7 +95,11 @@ export function openServiceStatus() {
     messageForm({
       verb: "Set status",
       fixed: { type: "20" },
-      fields: el("div.grid", unitFields({}), codeSelect("Status", "status", 12, "service_statuses", null)),
+      fields: el(
+        "div.grid",
+        unitFields({}),
+        codeSelect("Status", "status", 12, "service_statuses", null),
+      ),
       onSent: close,
     }),
   );

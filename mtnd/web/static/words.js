@@ -77,6 +77,7 @@ export function stateWords(incident) {
   if (incident.state === "undelivered") return "Not delivered";
   if (incident.state === "requested") return "Not acknowledged";
   if (incident.state === "assigned") return needsUnit(incident) ? "More wanted" : "Unit assigned";
+  if (incident.test) return "Acknowledged";
   return incident.request.type === "06" ? "Handed over" : "No unit yet";
 }
 
