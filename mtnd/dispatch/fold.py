@@ -39,8 +39,7 @@ def fold(incident: Incident | None, traffic: Traffic) -> tuple[Incident | None, 
     """
     message = traffic.message
     if isinstance(message, Request | Notification):
-        # Nobody has acted on an undelivered request, so trying again is no duplicate.
-        if incident is None or (incident.undelivered and incident.requestor == traffic.sender):
+        if incident is None or _may_retry(incident, traffic.sender):
             return _open(traffic, message, incident), Outcome.APPLIED
         return incident, Outcome.DUPLICATE
     if incident is None or not belongs(incident, traffic):
@@ -81,6 +80,12 @@ def was_inbound(
         if len(owners) == 1:
             return owners[0] == remote
     return None
+
+
+def _may_retry(incident: Incident, sender: str) -> bool:
+    """Trying again is no duplicate if the request never left, or nobody has acted on it."""
+    dealt_with = bool(incident.asks) and incident.closed is not None
+    return incident.undelivered and incident.requestor == sender and not dealt_with
 
 
 def _open(traffic: Traffic, request: IncidentDetails, first_try: Incident | None) -> Incident:

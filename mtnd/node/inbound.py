@@ -20,6 +20,7 @@ from mtnd.mtn import (
     OperationalMessage,
     PacketError,
     ProtocolError,
+    Request,
     ServiceStatus,
     UnitStatus,
     decode,
@@ -39,6 +40,7 @@ from mtnd.node.sending import Sender
 ASKS = frozenset({"01", "05", "06"})
 
 _I_AM_HERE = encode(IAmHere()).packet
+_DIFFERS = "It differs from the first, so it may be another emergency: telephone them"
 
 
 def unknown_request_mark(peer: str) -> str:
@@ -126,8 +128,8 @@ class Inbound:
         return event
 
     def _about_incident(self, event: Event, peer: str, message: IncidentMessage) -> None:
-        incident_id = message.incident_id
-        incident, outcome = self._caseload.apply(event, self._caseload.find(incident_id))
+        known = self._caseload.find(message.incident_id)
+        incident, outcome = self._caseload.apply(event, known)
         if isinstance(message, UnitStatus):
             self._caseload.track_unit(peer, event.time, message)
         if incident is None or outcome is Outcome.UNKNOWN:
@@ -137,16 +139,27 @@ class Inbound:
             event.detail = {**(event.detail or {}), "duplicate": True}
             self._duplicate(peer, incident, message)
         elif message.type in ASKS:
+            if known and isinstance(message, Request | Notification):
+                self._retried(known, message)
             self._asked(event, incident, message)
 
     def _duplicate(self, peer: str, incident: Incident, message: IncidentDetails) -> None:
         advice = "They may not have had our acknowledgment"
         if peer != incident.requestor or message.address != incident.request.address:
-            advice = "It differs from the first, so it may be another emergency: telephone them"
+            advice = _DIFFERS
         self._alerting.sound(
             Cause("duplicate-request", peer, incident.id),
             f"{peer} sent a second Type {message.type} for {incident.id}, which was ignored. "
             + advice,
+        )
+
+    def _retried(self, first: Incident, message: IncidentDetails) -> None:
+        advice = "Check that it did not also come by telephone"
+        self._alerting.sound(
+            Cause("duplicate-request", first.requestor, first.id),
+            f"{first.requestor} sent a second Type {message.type} for {first.id}, which takes the "
+            "place of one that was missed. "
+            + (advice if message.address == first.request.address else _DIFFERS),
         )
 
     def _unknown(self, peer: str, message: IncidentMessage) -> None:

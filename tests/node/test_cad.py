@@ -59,6 +59,27 @@ class ExternalTests(NodeTest):
         self.amr.send("CFD", ACKNOWLEDGMENT)
         self.assertEqual((self.cfd.read(), self.amr.alerts()), ([f"MI02{ID}"], []))
 
+    def test_a_retry_of_a_missed_request_is_taken_and_reported(self):
+        self.cfd.say(request_packet(ID))
+        self.amr.watch(as_cad=True)
+        self.cfd.say(request_packet(ID))
+        [alert] = self.amr.alerts()
+        self.assertEqual((self.amr.state(), alert["kind"]), ("requested", "duplicate-request"))
+        self.assertIn("by telephone", alert["text"])
+
+    def test_a_missed_request_is_not_quietly_replaced_by_one_for_another_address(self):
+        self.cfd.say(request_packet(ID) + request_packet(ID).replace("Elm", "Oak"))
+        self.assertIn("another emergency", self.amr.alerts("duplicate-request")[0]["text"])
+
+    def test_a_retry_does_not_reopen_a_missed_request_that_a_person_has_closed(self):
+        self.cfd.say(request_packet(ID))
+        self.amr.close_incident(ID)
+        self.amr.restart()
+        self.amr.watch(as_cad=True)
+        self.amr.connect("CFD", "server").say(request_packet(ID))
+        self.assertEqual(self.amr.state(), "closed")
+        self.assertIs(self.amr.events("message")[-1]["duplicate"], True)
+
     def test_a_cad_that_hangs_is_down_until_it_shows_life(self):
         self.amr.watch(as_cad=True)
         self.amr.wall_offset -= 3600

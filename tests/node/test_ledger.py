@@ -99,7 +99,7 @@ class FailingJournalTests(ProviderTest):
         self.cfd.say(request_packet(ID))
         self.mend_journal()
         self.assertEqual(self.cfd.say(request_packet(ID) + "MI90¶"), [f"MI02{ID}", "MI91"])
-        self.assertEqual(self.amr.alerts(), [])
+        self.assertEqual(self.amr.alert_kinds(), ["duplicate-request"])
         numbers = [event["seq"] for event in self.amr.events()]
         self.assertEqual(numbers, list(range(1, self.amr.ledger.last_seq + 1)))
 
