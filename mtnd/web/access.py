@@ -99,9 +99,9 @@ def require_full(token: Token) -> None:
 
 def refuse_other_origins(request: Any) -> None:
     """Browsers say where a request comes from. Other programs say nothing, and pass."""
-    site, origin = request.getHeader("sec-fetch-site"), request.getHeader(b"origin")
+    site, origin = request.getHeader(b"sec-fetch-site"), request.getHeader(b"origin")
     if site is not None:
-        foreign = site not in ("same-origin", "none")
+        foreign = site not in (b"same-origin", b"none")
     else:
         foreign = origin is not None and _host_of(origin) != request.getHeader(b"host")
     if foreign:

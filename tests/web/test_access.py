@@ -1,5 +1,5 @@
 from tests.samples import request, request_packet
-from tests.web.rig import HOST, WebTest
+from tests.web.rig import HOST, Connection, WebTest
 
 OPEN = {"/", "/healthz", "/static/{name}"}
 
@@ -110,6 +110,13 @@ class CookieTests(WebTest):
             self.assertEqual(
                 self.send("SRM", request(), headers=cookie | own, token=None).status, 201
             )
+
+    def test_an_origin_header_that_is_not_text_is_refused(self):
+        connection = Connection(self.web)
+        connection.protocol.dataReceived(
+            b"DELETE /v1/session HTTP/1.1\r\nHost: a\r\nSec-Fetch-Site: \xe9\r\n\r\n"
+        )
+        self.assertProblem(self.finish(connection), 403)
 
     def test_another_origin_cannot_pose_as_a_watcher(self):
         self.assertProblem(self.finish(self.stream(headers={"Sec-Fetch-Site": "same-site"})), 403)
