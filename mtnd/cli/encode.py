@@ -4,7 +4,7 @@ import sys
 from argparse import ArgumentParser, Namespace
 
 from mtnd.cli import options
-from mtnd.cli.json_input import read_objects
+from mtnd.cli.json_input import read_input, read_objects
 from mtnd.cli.output import warn
 from mtnd.forms import Json, visible
 from mtnd.mtn import CodeTables, InvalidMessage, encode, from_json
@@ -17,10 +17,8 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     codes = options.config_of(arguments).codes
-    with options.open_input(arguments.file) as stream:
-        data = stream.read()
     failed = False
-    for line, form in read_objects(data):
+    for line, form in read_objects(read_input(arguments.file)):
         if fault := form if isinstance(form, str) else _write(line, form, codes):
             print(f"mtnd: line {line}: {visible(fault)}", file=sys.stderr)
             failed = True

@@ -4,10 +4,24 @@ import json
 import re
 from collections.abc import Iterator
 
+from mtnd.cli import options
+from mtnd.cli.errors import Failed
 from mtnd.forms import Json
+from mtnd.mtn import InvalidMessage
+from mtnd.mtn.json_form import without_repeats
+
+MAX_INPUT = 256 << 20
 
 _SPACE = re.compile(r"\s*")
 _NEXT_OBJECT = re.compile(r"\n(?=\{)")
+
+
+def read_input(file: str | None) -> bytes:
+    with options.open_input(file) as stream:
+        data = stream.read(MAX_INPUT + 1)
+    if len(data) > MAX_INPUT:
+        raise Failed(f"the input is larger than {MAX_INPUT >> 20} MiB: split it")
+    return data
 
 
 def read_objects(data: bytes) -> Iterator[tuple[int, Json | str]]:
@@ -17,7 +31,7 @@ def read_objects(data: bytes) -> Iterator[tuple[int, Json | str]]:
     except UnicodeDecodeError as error:
         yield data.count(b"\n", 0, error.start) + 1, "not UTF-8"
         return
-    decoder = json.JSONDecoder()
+    decoder = json.JSONDecoder(object_pairs_hook=without_repeats)
     place, line, counted = 0, 1, 0
     while (place := _SPACE.match(text, place).end()) < len(text):  # type: ignore[union-attr]
         line += text.count("\n", counted, place)
@@ -25,7 +39,8 @@ def read_objects(data: bytes) -> Iterator[tuple[int, Json | str]]:
         try:
             value, place = decoder.raw_decode(text, place)
         except (ValueError, RecursionError) as error:
-            yield line, f"not JSON: {getattr(error, 'msg', 'too deep or too long')}"
+            not_json = f"not JSON: {getattr(error, 'msg', 'too deep or too long')}"
+            yield line, str(error) if isinstance(error, InvalidMessage) else not_json
             following = _NEXT_OBJECT.search(text, place)
             place = following.end() if following else len(text)
             continue

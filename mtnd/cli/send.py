@@ -14,7 +14,7 @@ from mtnd.cli import options
 from mtnd.cli.client import NodeClient
 from mtnd.cli.direct_call import DirectCall, with_new_id
 from mtnd.cli.errors import Failed, WrongUse
-from mtnd.cli.json_input import read_objects
+from mtnd.cli.json_input import read_input, read_objects
 from mtnd.cli.message_flags import add_message_flags, with_flags
 from mtnd.cli.output import print_json, say, warn
 from mtnd.config import Config
@@ -61,14 +61,16 @@ def run(arguments: Namespace) -> int:
     bodies = _bodies(arguments)
     if arguments.idempotency_key and len(bodies) > 1:
         raise WrongUse("--idempotency-key names one message, and there are several")
-    for body in bodies:
+    for number, body in enumerate(bodies, 1):
         try:
             if server := arguments.call or _trial_server(config, body):
                 _call(server, body["message"], config, arguments, wait)
             else:
                 _post(NodeClient(config), body, arguments, wait)
-        except InvalidMessage as error:
-            raise Failed(error) from None
+        except (Failed, InvalidMessage) as error:
+            which = f"message {number} of {len(bodies)}: " if len(bodies) > 1 else ""
+            rest = ". Those after it were not sent" if number < len(bodies) else ""
+            raise Failed(f"{which}{error}{rest}") from None
     return 0
 
 
@@ -81,8 +83,7 @@ def _bodies(arguments: Namespace) -> list[Json]:
     if given and given.lstrip().startswith(("{", "[")):
         data = given.encode("utf-8", "surrogateescape")
     else:
-        with options.open_input(given) as stream:
-            data = stream.read()
+        data = read_input(given)
     bodies = []
     for line, form in read_objects(data):
         if isinstance(form, str):

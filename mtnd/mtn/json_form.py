@@ -26,6 +26,16 @@ def from_json(form: object) -> Message:
     return message
 
 
+def without_repeats(pairs: list[tuple[str, Any]]) -> Json:
+    """An `object_pairs_hook`: keeping only the last of two addresses would be a guess."""
+    members: Json = {}
+    for name, value in pairs:
+        if name in members:
+            raise InvalidMessage(name, "is given twice")
+        members[name] = value
+    return members
+
+
 def message_schema(cls: type[Message]) -> Json:
     schema = _object_schema(cls, None)
     schema["properties"] = {"type": {"const": cls.type}, **schema["properties"]}

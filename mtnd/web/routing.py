@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 from attrs import Factory, frozen
 
 from mtnd.forms import Json
+from mtnd.mtn import InvalidMessage
+from mtnd.mtn.json_form import without_repeats
 from mtnd.storage.tokens import Token
 from mtnd.web.problems import Problem, invalid
 
@@ -60,8 +62,10 @@ class Call:
     def json(self, fields: Collection[str]) -> Json:
         """The body: an object with no other members than `fields`."""
         try:
-            body = json.loads(self.request.content.read(), object_pairs_hook=_without_repeats)
+            body = json.loads(self.request.content.read(), object_pairs_hook=without_repeats)
             json.dumps(body, ensure_ascii=False).encode()
+        except InvalidMessage as error:
+            raise invalid(error.field, error.reason) from None
         except UnicodeError:
             raise Problem(400, "the body is not valid Unicode; send it as UTF-8") from None
         except (ValueError, RecursionError) as error:
@@ -109,13 +113,3 @@ def whole_number(name: str, given: str, least: int = 0) -> int:
     if not _NUMBER.fullmatch(given) or not least <= int(given) <= LARGEST_NUMBER:
         raise invalid(name, f"must be a whole number of {least} or more")
     return int(given)
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> Json:
-    """Keeping only the last of two addresses would be a guess."""
-    members: Json = {}
-    for name, value in pairs:
-        if name in members:
-            raise invalid(name, "is given twice")
-        members[name] = value
-    return members

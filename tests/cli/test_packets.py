@@ -1,5 +1,6 @@
 import json
 
+from mtnd.cli import json_input
 from tests.cli.running import CommandTest
 from tests.samples import request_packet, shown, wire
 
@@ -45,6 +46,17 @@ class EncodeTests(CommandTest):
             "\n".join(json.dumps(message, indent=2) for message in messages).encode(),
         ):
             self.assertEqual(shown(self.mtnd("encode", input=data).out), "MI90¶MI10Hi¶")
+
+    def test_a_field_given_twice_is_not_guessed(self):
+        outcome = self.mtnd("encode", input=b'{"type":"10","text":"a","text":"b"}\n{"type":"90"}')
+        self.assertEqual((outcome.status, shown(outcome.out)), (1, "MI90¶"))
+        self.assertIn("line 1: text: is given twice", outcome.err)
+
+    def test_input_past_the_limit_is_refused_whole(self):
+        self.patch(json_input, "MAX_INPUT", 20)
+        outcome = self.mtnd("encode", input=b'{"type":"90"}\n' * 2)
+        self.assertEqual((outcome.status, outcome.out), (1, b""))
+        self.assertIn("larger than", outcome.err)
 
     def test_each_bad_line_is_named_and_the_rest_are_written(self):
         lines = [
