@@ -129,6 +129,14 @@ class AcknowledgmentTests(FoldTest):
             self.assertEqual(self.acknowledged(), [None, 4])
             self.assertEqual(self.waits(), [("no-assignment", 3)])
 
+    def test_the_providers_id_may_come_with_its_unit(self):
+        self.request()
+        self.hear("AMR", f"MI02{ID}")
+        self.hear("CFD", f"MI04{ID}|F12^E31|BEN1^DI")
+        self.assertIsNone(self.incident.provider_incident_id)
+        self.hear("AMR", f"MI04{ID}|P77^M61|AAM2^DI")
+        self.assertEqual(self.incident.provider_incident_id, "P77")
+
     def test_a_02_after_the_unit_is_still_credited(self):
         self.request()
         self.unit("DI")

@@ -99,6 +99,11 @@ class FittingTests(CodecTestCase):
         )
         self.assertEqual(sent(message), (message, ()))
 
+    def test_old_and_new_thomas_references_are_carried(self):
+        for reference in ("C010E6", "0571E4"):
+            message = request(thomas_map=reference)
+            self.assertEqual(sent(message), (message, ()))
+
     def test_position_is_rounded(self):
         for given, written in [
             ("37.989176,-122.086149", "37.9892,-122.0861"),
@@ -286,6 +291,10 @@ class RefusalTests(CodecTestCase):
 class StatusTests(CodecTestCase):
     def test_status_is_written_in_upper_case(self):
         self.assertEqual(sent(evolve(UNIT, status="di")), (UNIT, ()))
+
+    def test_blank_equipment_gives_a_warning(self):
+        for message in (evolve(UNIT, equipment=None), ServiceStatus(unit_id="M12", status="I")):
+            self.assert_warned(sent(message)[1], "equipment: blank")
 
     def test_each_type_has_its_own_statuses(self):
         self.assert_refused("status", evolve(UNIT, status="I"))
