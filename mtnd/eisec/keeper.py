@@ -33,6 +33,10 @@ class Keeper:
 
     # An untried password waits this long, so that a server which hangs up at once costs no try.
     SETTLE_SECONDS = 0.2
+    LOGON_SECONDS = 4
+    # For the logon after one with no answer. If both are being refused slowly, this refusal
+    # must be heard, or the next would lock the account.
+    SECOND_LOGON_SECONDS = 10
     # The wait after a change that failed doubles from the first of these to the second.
     CHANGE_RETRY_SECONDS = (2, 3600)
 
@@ -50,6 +54,7 @@ class Keeper:
         self._links = links
         self._reporter = reporter
         self._busy = False
+        self._unanswered_logons = 0
         self._requests: list[Deferred[None]] = []
         self._retry_gap = 0.0
         self._retry_at = 0.0
@@ -111,7 +116,9 @@ class Keeper:
         unanswered = account.after_silence()
         if unanswered != account and not self._credentials.write_ahead(unanswered):
             return False
-        answer = await link.log_on(account.username, account.password_to_try)
+        patience = self.SECOND_LOGON_SECONDS if self._unanswered_logons == 1 else self.LOGON_SECONDS
+        answer = await link.log_on(account.username, account.password_to_try, patience)
+        self._unanswered_logons = 0 if answer else self._unanswered_logons + 1
         if answer is None:
             outcome = unanswered
         elif isinstance(answer, pdu.LogonRejected):

@@ -27,7 +27,6 @@ _REQUEST_OF = {
 class Link(Protocol):
     """It logs on only when it is told to. `on_change` hears of connection, logon and loss."""
 
-    LOGON_SECONDS = 4
     LOGOFF_SECONDS = 2
     CHANGE_SECONDS = 10
     # The bounds of the wait for the answer to a poll, and of the quiet before one.
@@ -81,9 +80,9 @@ class Link(Protocol):
     def connectionLost(self, reason: Failure = connectionDone) -> None:
         self._end("the server closed the connection")
 
-    def log_on(self, username: str, password: str) -> "Deferred[pdu.Pdu | None]":
+    def log_on(self, username: str, password: str, patience: float) -> "Deferred[pdu.Pdu | None]":
         """Gives the answer, or None if the link ended without one. So does `change_password`."""
-        return self._request(pdu.Logon(username, password), self.LOGON_SECONDS)
+        return self._request(pdu.Logon(username, password), patience)
 
     def change_password(self, old: str, new: str) -> "Deferred[pdu.Pdu | None]":
         return self._request(pdu.ChangePassword(old, new), self.CHANGE_SECONDS)

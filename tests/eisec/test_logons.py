@@ -80,6 +80,19 @@ class LockoutTests(AccountTest):
         self.start(60)
         self.assertEqual((self.logons_sent(), self.states()), (2, HELD))
 
+    def test_slow_refusals_of_a_password_that_once_worked_stop_at_two(self):
+        def refuse_slowly(server):
+            def reply(body):
+                self.clock.callLater(6, server.wire.say, server.usual(body))
+
+            return reply
+
+        self.set_password("Outdated9", proven=True)
+        for server in (self.a, self.b):
+            server.replies["LR"] = refuse_slowly(server)
+        self.start(60)
+        self.assertEqual((self.bt.logons, self.states()), ([False, False], HELD))
+
     def test_crashes_before_the_refusal_arrives_stop_at_two(self):
         self.set_password("Mistaken9")
         self.a.replies["LR"] = self.b.replies["LR"] = self.a.unheard
