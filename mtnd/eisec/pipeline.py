@@ -45,11 +45,10 @@ class Pipeline:
     """A request number stays taken until it is answered, however late that is."""
 
     NUMBERS = 100
-    # A query this old keeps its number, but no longer holds up others.
     OVERDUE_SECONDS = 10
     BUSY_PAUSE_SECONDS = 0.2
-    # After error 08, one more query is allowed out each time this has passed.
-    WIDEN_SECONDS = 10
+    # How long after an error 08 fewer queries are kept out.
+    NARROW_SECONDS = 10
 
     def __init__(self, clock: IReactorTime, send: Callable[[Pdu], None]) -> None:
         self._clock = clock
@@ -59,7 +58,7 @@ class Pipeline:
         self._serial = 0
         self._last_number = 0
         self._window = self.NUMBERS
-        self._resized = 0.0
+        self._narrowed_at = 0.0
         self._pause: IDelayedCall | None = None
         self._answered_serial = 0
         self._answered_at = 0.0
@@ -89,7 +88,10 @@ class Pipeline:
     def pump(self) -> None:
         if not self._waiting or (self._pause and self._pause.active()):
             return
-        depth = len(self._out) - self.overdue
+        if self._clock.seconds() - self._narrowed_at >= self.NARROW_SECONDS:
+            self._window = self.NUMBERS
+        # A query that was given up keeps its number, but must not hold up the next caller's.
+        depth = sum(bool(ticket.listener) for ticket in self._out.values())
         while self._waiting and depth < self._window and len(self._out) < self.NUMBERS:
             ticket = self._waiting.popleft()
             if ticket.listener:
@@ -132,10 +134,7 @@ class Pipeline:
         self._send(Query(request, {"TN": ticket.number}))
 
     def _note_progress(self, ticket: Ticket) -> None:
-        now = self._clock.seconds()
-        self._answered_serial, self._answered_at = ticket.serial or 0, now
-        if now - self._resized >= self.WIDEN_SECONDS:
-            self._window, self._resized = min(self._window + 1, self.NUMBERS), now
+        self._answered_serial, self._answered_at = ticket.serial or 0, self._clock.seconds()
 
     def _refused(self, ticket: Ticket, answer: NotFound) -> None:
         if answer.code in _NUMBER_IN_DOUBT:
@@ -151,7 +150,7 @@ class Pipeline:
 
     def _back_off(self, ticket: Ticket) -> None:
         self._window = max(min(self._window, ticket.depth - 1), 1)
-        self._resized = self._clock.seconds()
+        self._narrowed_at = self._clock.seconds()
         cancel(self._pause)
         self._pause = self._clock.callLater(self.BUSY_PAUSE_SECONDS, self.pump)
 

@@ -242,6 +242,30 @@ class CrowdingTests(EisecTest):
         self.failureResultOf(asked, Unavailable)
         self.assertLessEqual(len(self.a.of_type("NQ")), 16)
 
+    def be_busy_once(self):
+        self.a.replies["NQ"] = refusing("08")
+        asked = self.ask()
+        self.a.replies.clear()
+        self.wait(1)
+        self.successResultOf(asked)
+
+    def test_pipelining_comes_back_after_a_busy_spell(self):
+        self.be_busy_once()
+        self.wait(10)
+        out = self.serve_slowly(100)
+        for _ in range(30):
+            self.ask()
+        self.assertEqual(len(out), 30)
+
+    def test_after_a_busy_spell_a_lost_query_does_not_hold_up_the_next(self):
+        self.be_busy_once()
+        self.a.replies["NQ"] = None
+        asked = self.ask()
+        self.wait(4)
+        self.failureResultOf(asked, Unavailable)
+        self.a.replies.clear()
+        self.assertEqual(self.locate().best.status, "available")
+
     def test_an_unanswered_request_number_is_not_used_again(self):
         self.a.replies["NQ"] = None
         asked = self.ask()
