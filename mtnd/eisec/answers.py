@@ -113,9 +113,25 @@ def _holds_a_fix(fields: Fields) -> bool:
 
 
 def _is_handset(fields: Fields) -> bool:
-    """Only a mobile's line has a signed altitude, or a speed after the direction."""
+    """For an answer with no mark. Only a mobile's has a signed altitude, or a speed."""
     values = _attributes(fields, layouts.MOBILE_LINES)
-    return values["altitude"].startswith(("+", "-")) or bool(values["speed"])
+    if values["altitude"].startswith(("+", "-")) or values["speed"]:
+        return True
+    # With no fix yet there is no shape, and most data-only calls are from vehicles.
+    return bool(values["system"]) and not _has_vehicle_shape(fields)
+
+
+def _has_vehicle_shape(fields: Fields) -> bool:
+    """A provider, an eCall's mark, or a comma just where a line's first attribute ends."""
+    provider = _attributes(fields, layouts.VEHICLE_LINES)["provider"]
+    return (
+        bool(provider)
+        or fields.get("AD", "").upper().startswith(layouts.ECALL_MARK.upper())
+        or any(
+            fields.get(line, "").startswith(",", next(iter(layouts.VEHICLE_LINES[line].values())))
+            for line in ("AC", "AD", "AF")
+        )
+    )
 
 
 def _with_handset(fix: Location, fields: Fields, values: Fields) -> Location:

@@ -171,6 +171,15 @@ class VehicleTests(SynchronousTestCase):
             },
         )
 
+    def test_with_no_mark_an_antenna_address_is_not_taken_for_a_vehicle(self):
+        header = " " * 18 + CELL[0][18:]
+        location = read(header, *CELL[1:3], "OTTERBY MALL", "KILN LANE")
+        self.assertEqual(
+            (location.kind, location.address), ("mobile", ("OTTERBY MALL", "KILN LANE"))
+        )
+        self.assertEqual(read(header, *CELL[1:3]).kind, "mobile")
+        self.assertEqual(read(header, *CELL[1:3], *CAR[3:]).kind, "telematics")
+
     def test_a_data_only_ecall(self):
         form = read(*ECALL).to_json()
         self.assertEqual((form["kind"], "operator" in form), ("ecall", False))
