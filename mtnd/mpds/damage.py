@@ -20,7 +20,7 @@ from mtnd.mpds.plan import code_and_suffix
 
 # Omega as Q, as the ? of a code page that lacks it, or as its bytes in another code page.
 _LOST_OMEGA = re.compile(
-    r"([0-9]{1,2}[- ]?)(?:[Qq?]|[^\x00-\x7f]{1,3}|(?<=-)0(?=-))([- ]?\(?[0-9].*)"
+    r"([0-9]{1,2}[- ]?)(?:[Qq?ê½Ù\uf057]|\ufffd{1,3}|Î©|â„¦|(?<=-)0(?=-))([- ]?\(?[0-9].*)"
 )
 _PADDED = re.compile(r"([0-9]{1,2}[- ]?[A-EOa-eoΩ][- ]?)0([1-9][0-9])((?![0-9]).*)")
 _DIGITS = re.compile(r"([0-9]{3,5})([A-Za-z]?| suffix .*)")
@@ -29,7 +29,7 @@ _ROUND_NUMBER = re.compile(r"[1-9][0-9]?0{1,9}")
 _NEARLY_A_CODE = re.compile(
     r"""
     \d\d?[- ]?(?:[A-ZΩ]|alpha|bravo|charlie|delta|echo|omega)\b  # no number
-    | \d\d?[- ]?[A-ZΩ][- ]?\d                                    # no such level
+    | 0?\d\d?[- ]?[^\W\d][- ]?\d                                 # no such level or protocol
     | \d\d?--                                                    # split, with no level
     | \d{4}-\d\d-                                                # turned into a date
     | <s>                                                       # struck out

@@ -100,7 +100,9 @@ def _header_and_code(lines: list[Line], names: Sequence[str], header_line: int |
     ]
     header = header or _find_header(lines, coded, column)
     for rival, codes in whole.items():
-        if 2 * len(codes) > most and not codes.items() <= whole[column].items():
+        # Under the same heading, it is more of the table set side by side, however short.
+        same_heading = header and "" != folded(header.cell(rival)) == folded(header.cell(column))
+        if (same_heading or 2 * len(codes) > most) and not codes.items() <= whole[column].items():
             both = " and ".join(_name(header, c) for c in sorted((column, rival)))
             raise PlanError(f"{both} both hold codes; {_NAME_IT}", (header or coded[0]).number)
     return Layout(header, (column, *_suffix_column(header, column)))

@@ -67,6 +67,22 @@ class DamageTests(SynchronousTestCase):
             answer(plan_of("Code,Send", "26A1,BLS", "26?2,Taxi"), "26O2"), ("exact", 3)
         )
 
+    def test_only_a_damaged_omega_is_read_as_one(self):
+        for code in ("10\N{CYRILLIC CAPITAL LETTER ES}1", "10\N{EN DASH}1"):
+            plan = plan_of("Code,Send", "10D1,ALS", f"{code},BLS")
+            self.assertEqual(plan.lookup("10O1").match, "none")
+        self.assertEqual(
+            answer(plan_of("Code,Send", "10D1,ALS", "10Î©1,BLS"), "10O1"), ("exact", 3)
+        )
+
+    def test_a_code_that_only_looks_sound_is_reported(self):
+        plan = plan_of("Code,Send", "10D1,a", "10\N{CYRILLIC CAPITAL LETTER ES}1,b", "010D02,c")
+        self.assertEqual(list(findings(plan, "unreadable")), [3, 4])
+
+    def test_a_short_second_table_beside_the_first_is_not_lost(self):
+        text = "Code,Send,Code,Send\n1A1,a,2A1,b\n1A2,a,,\n1A3,a,,"
+        self.assertIn("both hold codes", refusal(text))
+
     def test_damage_that_no_neighbour_settles(self):
         plan = plan_of("Code,Send", "6C01,ALS", "6C010,BLS", "8Q01,Engine")
         self.assertEqual(answer(plan, "6C10"), ("ambiguous", 3))
