@@ -154,7 +154,7 @@ def _ask_for_more(incident: Incident, traffic: Traffic, more: AdditionalRequest)
     if traffic.fate is Fate.UNSENT:
         return
     delivered = traffic.fate is Fate.DELIVERED
-    incident.asks += (Ask(traffic.time, more.type, delivered),)
+    incident.asks += (Ask(traffic.time, more.type, delivered, response_code=more.response_code),)
     _reopen(incident)
     if delivered:
         _await_unit(incident, traffic.time)

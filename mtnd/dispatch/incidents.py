@@ -6,7 +6,7 @@ from typing import NamedTuple
 from attrs import Factory, define
 
 from mtnd.forms import Json, rfc3339, without_nulls
-from mtnd.mtn import Notification, UnitStatus, to_json
+from mtnd.mtn import AdditionalRequest, Notification, UnitStatus, to_json
 from mtnd.mtn.codes import urgency
 from mtnd.mtn.messages import IncidentDetails
 
@@ -28,6 +28,7 @@ class Ask(NamedTuple):
     # False once silence is no news: the CAD was down, or a unit shows that the request arrived.
     supervised: bool = True
     acknowledged: float | None = None
+    response_code: str | None = None  # a Type 05's own
 
 
 class Assignment(NamedTuple):
@@ -89,6 +90,12 @@ class Incident:
         return (self.request.incident_code or "").upper() == "TST"
 
     @property
+    def urgency(self) -> int:
+        """A request for more can raise it."""
+        later = (ask.response_code for ask in self.asks if ask.type == AdditionalRequest.type)
+        return max(map(urgency, (self.request.response_code, *later)))
+
+    @property
     def hand_off(self) -> bool:
         return isinstance(self.request, Notification)
 
@@ -136,7 +143,7 @@ class Incident:
             provider_incident_id=self.provider_incident_id,
             state=self.state,
             test=self.test,
-            urgency=urgency(self.request.response_code),
+            urgency=self.urgency,
             opened=rfc3339(self.opened),
             updated=rfc3339(self.updated),
             closed=_time_or_none(self.closed),
@@ -149,6 +156,7 @@ class Incident:
                     type=ask.type,
                     time=rfc3339(ask.time),
                     acknowledged=_time_or_none(ask.acknowledged),
+                    response_code=ask.response_code,
                 )
                 for ask in self.asks
             ],

@@ -99,7 +99,9 @@ SCHEMAS: dict[str, Json] = {
             "opened": TIME,
             "updated": TIME,
             "request": ref("Message"),
-            "requests": array(record({"type": TEXT, "time": TIME}, acknowledged=TIME)),
+            "requests": array(
+                record({"type": TEXT, "time": TIME}, acknowledged=TIME, response_code=TEXT)
+            ),
             "remarks": array(record({"time": TIME, "text": TEXT}, undelivered=FLAG)),
             "units": array(
                 record(

@@ -147,6 +147,12 @@ class ShowTests(BrowserTest):
         self.shows(page, "#incident", f"Caller{MARKUP}")
         self.assertEqual(page.locator("body :is(img, script, u)").count(), 0)
 
+    def test_a_request_whose_id_cannot_be_put_in_an_address_is_still_shown(self):
+        amr = self.provider()
+        page = self.board(amr)
+        self.call(amr.port).send(request_packet("/1"))
+        self.shows(page, "#incidents", "12 Elm Street")
+
     def test_sound_is_optional_and_chimes_for_a_new_request(self):
         amr = self.provider()
         page = self.board(amr)

@@ -269,6 +269,17 @@ class EndTests(FoldTest):
             "Additional request for 2 x B, response C: Second patient",
         )
 
+    def test_a_05_can_raise_the_urgency_but_not_lower_it(self):
+        self.incident, urgencies = None, []
+        for packet in (
+            request_packet(ID).replace("||D^", "||A^"),
+            MORE,
+            MORE.replace("|C^", "|B^"),
+        ):
+            self.hear("CFD", packet)
+            urgencies.append(self.incident.to_json()["urgency"])
+        self.assertEqual(urgencies, [2, 3, 3])
+
     def test_strays_from_a_unit_that_has_left_do_not_answer_a_05(self):
         self.unit("DI OS A1")
         self.hear("CFD", MORE)

@@ -12,9 +12,14 @@ const MOST_SHOWN = 300;
 
 export const incidentLink = (id) => `#incident=${encodeURIComponent(id)}`;
 
-function level({ request }) {
-  const letters = [request.response_code, request.determinant?.match(/^\d\d?([A-Z])/i)?.[1]];
-  return letters.map((letter) => letter?.toUpperCase()).find((l) => Object.hasOwn(LEVELS, l));
+/** The highest level that was asked for, if it agrees with the incident's urgency. */
+function level({ request, requests, urgency }) {
+  const own = request.response_code?.match(/^[A-EO]$/i)?.[0];
+  const first = own ?? request.determinant?.match(/^\d\d?([A-Z])/i)?.[1];
+  const asked = [first, ...requests.map((more) => more.response_code)];
+  return [...(urgency === 3 ? "EDC" : "BAO")].find((letter) =>
+    asked.some((code) => code?.toUpperCase() === letter),
+  );
 }
 
 function rank(incident) {

@@ -165,10 +165,11 @@ async function readOnce() {
 
 async function readIncident(id) {
   const incident = await getIfThere(`incidents/${encodeURIComponent(id)}`);
+  // Not every id that a peer may choose can be put in an address, but the list has them all.
+  if (!incident) return void stale.parts.add("open");
   state.open.delete(id);
   state.closed.delete(id);
-  if (!incident || incident.state === "closed") state.unread.delete(id);
-  if (!incident) return;
+  if (incident.state === "closed") state.unread.delete(id);
   (incident.state === "closed" ? state.closed : state.open).set(id, incident);
   const latest = [...state.closed].sort(([, a], [, b]) => b.closed.localeCompare(a.closed));
   state.closed = new Map(latest.slice(0, KEPT));
