@@ -30,7 +30,7 @@ def packed_path(log: Path) -> Path:
 
 
 def new_draft(log: Path) -> Path:
-    """Each has its own name, since the helper of a node that crashed may still be writing."""
+    """Each has its own name, since the child of a node that crashed may still be writing."""
     return log.with_name(f".{log.name}.{secrets.token_hex(4)}{_DRAFT}")
 
 
