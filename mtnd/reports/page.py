@@ -10,7 +10,7 @@ from mtnd.reports.charts import text
 from mtnd.reports.figures import Group, Spread
 from mtnd.reports.period import duration, local
 from mtnd.reports.rows import ON_SCENE
-from mtnd.reports.sections import label, sections
+from mtnd.reports.sections import named_groups, sections
 from mtnd.reports.summary import Summary
 from mtnd.reports.tables import Section, Table
 
@@ -88,12 +88,7 @@ def _chart(summary: Summary, key: str) -> str:
     if key == "dates":
         spreads = _spreads(summary.dates)
         return charts.trend(spreads) if len(spreads) > 1 else ""
-    table, groups = {
-        "providers": ("agencies", summary.providers),
-        "levels": ("response_codes", summary.levels),
-        "communities": ("communities", summary.communities),
-    }.get(key, ("", {}))
-    spreads = _spreads({label(summary, table, code): group for code, group in groups.items()})
+    spreads = _spreads(named_groups(summary, key))
     caption = "Minutes and seconds from request to scene"
     if len(spreads) > _MAX_CHARTED:
         caption += f", for the first {_MAX_CHARTED} in the table"

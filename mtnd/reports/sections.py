@@ -22,12 +22,12 @@ def sections(summary: Summary) -> Iterator[Section]:
     if summary.shares:
         yield _targets(summary)
     if summary.overall.incidents:
-        for key, heading, table, groups in (
-            ("providers", "Provider", "agencies", summary.providers),
-            ("levels", "Response level", "response_codes", summary.levels),
-            ("communities", "Community", "communities", summary.communities),
+        for key, heading in (
+            ("providers", "Provider"),
+            ("levels", "Response level"),
+            ("communities", "Community"),
         ):
-            named = {label(summary, table, code): group for code, group in groups.items()}
+            named = named_groups(summary, key)
             yield Section(key, f"By {heading.lower()}", tables=[_by_group(heading, named)])
         if len(summary.dates) > 1:
             unit = "Month" if len(min(summary.dates)) == len("2025-01") else "Day"
@@ -37,7 +37,17 @@ def sections(summary: Summary) -> Iterator[Section]:
     yield _sources(summary)
 
 
-def label(summary: Summary, table: str, code: str) -> str:
+def named_groups(summary: Summary, key: str) -> dict[str, Group]:
+    """What a section's table and its chart both show. Empty unless the section groups by a code."""
+    table, groups = {
+        "providers": ("agencies", summary.providers),
+        "levels": ("response_codes", summary.levels),
+        "communities": ("communities", summary.communities),
+    }.get(key, ("", {}))
+    return {_label(summary, table, code): group for code, group in groups.items()}
+
+
+def _label(summary: Summary, table: str, code: str) -> str:
     return "Not known (?)" if (table, code) == ("agencies", UNKNOWN) else summary.name(table, code)
 
 
