@@ -68,14 +68,14 @@ class MessageRoutes:
 
     def _order(self, call: Call) -> Order:
         body = call.json(["to", "message", "location_id"])
-        digest = hashlib.sha256(json.dumps(body, sort_keys=True).encode()).hexdigest()[:32]
+        key = call.header(_KEY)
+        digest = None if key is None else _digest(body)
         message = body.get("message")
         if isinstance(message, dict) and "location_id" in message:
             body.setdefault("location_id", message.pop("location_id"))
         for name in ("to", "location_id"):
             if not isinstance(body.get(name), str | None):
                 raise invalid(name, "must be a string")
-        key = call.header(_KEY)
         if key is not None and not 0 < len(key) <= self.MAX_KEY_LENGTH:
             raise invalid(_KEY, f"must have 1 to {self.MAX_KEY_LENGTH} characters")
         to = body.get("to")
@@ -84,10 +84,14 @@ class MessageRoutes:
             None if to is None else to.strip().upper(),
             call.token.name,
             key,
-            None if key is None else digest,
+            digest,
             location_id=body.get("location_id"),
         )
 
     def _heartbeat(self, call: Call) -> Json:
         self._node.cad.show_life()
         return {"cad": "up" if self._node.cad.up else "down"}
+
+
+def _digest(body: Json) -> str:
+    return hashlib.sha256(json.dumps(body, sort_keys=True).encode()).hexdigest()[:32]
