@@ -17,10 +17,6 @@ from mtnd.storage.tokens import FIRST_TOKEN_FILE
 class Refused(Failed):
     """The node answered with a problem document."""
 
-    def __init__(self, problem: Json) -> None:
-        super().__init__(problem["detail"])
-        self.problem = problem
-
 
 class NodeClient:
     """The token is `$MTND_TOKEN`, or else the first one, from the state folder."""
@@ -68,7 +64,7 @@ class NodeClient:
                 )
                 response = connection.getresponse()
                 if response.status >= 400:
-                    raise Refused(json.load(response))
+                    raise Refused(json.load(response)["detail"])
                 yield response
             except (OSError, HTTPException, ValueError, KeyError) as error:
                 unsure = "; it may have acted all the same" if method == "POST" else ""

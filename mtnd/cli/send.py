@@ -21,10 +21,12 @@ from mtnd.config import Config
 from mtnd.config.addresses import HostPort
 from mtnd.forms import Json
 from mtnd.mtn import InvalidMessage, ProtocolError, encode, from_json, to_json
+from mtnd.mtn.messages import CLIENT_SENDS, SERVER_SENDS
 from mtnd.mtn.packets import packet_text
 
 _ASKS = ("01", "05", "06")
-_ONLY_CLIENTS_SEND = (*_ASKS, "03", "90")
+# A tuple, since the type that is looked for in it may be any JSON value.
+_ONLY_CLIENTS_SEND = tuple(CLIENT_SENDS - SERVER_SENDS)
 _POLL_SECONDS = 0.05
 
 
