@@ -1,6 +1,5 @@
 """Settings that work, but that their owner should hear about."""
 
-import shutil
 import time
 from collections.abc import Iterator
 
@@ -22,10 +21,9 @@ def setting_warnings(config: Config) -> Iterator[str]:
     yield from _peer_warnings(config)
     yield from _cad_warnings(config)
     yield from certificate_warnings(config, time.time())
-    if command := config.alerts.command:
-        program = command[0]
-        if not shutil.which(config.folder / program if "/" in program else program):
-            yield f"alerts.command: {program!r} cannot be run; a list keeps its arguments apart"
+    if config.alerts.command and not config.alerts.find_program(config.folder):
+        program = config.alerts.command[0]
+        yield f"alerts.command: {program!r} cannot be run; a list keeps its arguments apart"
 
 
 def certificate_warnings(config: Config, now: float) -> Iterator[str]:

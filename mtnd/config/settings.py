@@ -1,5 +1,6 @@
 """Every key of the configuration file."""
 
+import shutil
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -103,6 +104,11 @@ class Timers:
 class AlertSettings:
     command: tuple[str, ...] = setting(list_of(text), ())
     timeout: float = setting(seconds, 30.0)
+
+    def find_program(self, folder: Path) -> str | None:
+        """The file that `command` names, if it can be run."""
+        program = self.command[0]
+        return shutil.which(str(folder.absolute() / program) if "/" in program else program)
 
 
 @frozen(kw_only=True)

@@ -2,10 +2,8 @@
 
 import json
 import os
-import shutil
 from collections import deque
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 from twisted.internet.error import ProcessDone, ProcessExitedAlready
@@ -13,6 +11,7 @@ from twisted.internet.protocol import ProcessProtocol
 from twisted.logger import Logger
 
 from mtnd.clocks import cancel
+from mtnd.config import Config
 from mtnd.dispatch.alerts import Cause
 from mtnd.forms import Json, visible
 from mtnd.node.alerting import Alerting
@@ -61,7 +60,7 @@ class Pager:
             page = _Page(self, self._reactor, self._waiting.popleft(), config.alerts.timeout)
             self._running += 1
             try:
-                program = _find(command[0], config.folder)
+                program = _find(config)
                 self._reactor.spawnProcess(
                     page, program, list(command), dict(os.environ), str(config.folder)
                 )
@@ -82,11 +81,11 @@ class Pager:
         self._alerting.sound_soon(_BROKEN, f"Nobody was paged: the alert command failed: {fault}")
 
 
-def _find(program: str, folder: Path) -> str:
+def _find(config: Config) -> str:
     """Left to the child, this failure would be only an exit status."""
-    found = shutil.which(str(folder.absolute() / program) if os.sep in program else program)
+    found = config.alerts.find_program(config.folder)
     if found is None:
-        raise OSError(f"{program!r} is not a program that can be run")
+        raise OSError(f"{config.alerts.command[0]!r} is not a program that can be run")
     return found
 
 
