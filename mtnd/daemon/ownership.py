@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 from mtnd.config import Config
 from mtnd.storage.journal import StorageError
+from mtnd.storage.state_folder import LOCK_FILE
 
 _STATE_NAMES = re.compile(
     r"\.?(lock|log|journal\..+|api\.token.*|tokens\.json.*|eisec\.(key|account).*)"
@@ -89,7 +90,7 @@ def _enter(parent: int, name: str) -> int | None:
 
 def _in_use(state: int) -> bool:
     try:
-        lock = os.open("lock", _ENTRY, dir_fd=state)
+        lock = os.open(LOCK_FILE, _ENTRY, dir_fd=state)
     except FileNotFoundError:
         return False
     try:
