@@ -66,6 +66,9 @@ class Account:
         """Whether a change could go wrong now and still be put right within the limit."""
         return not (self.hold or self.change or self.failures)
 
+    def belongs_to(self, username: str) -> bool:
+        return self.username.upper() == username.upper()
+
     def change_due(self, now: float) -> bool:
         return self.must_change or now - self.changed >= CHANGE_AGE
 

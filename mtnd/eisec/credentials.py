@@ -28,7 +28,7 @@ class Credentials:
     def account(self) -> Account | None:
         """None unless it is that of the configured user."""
         account = self._account
-        ours = account and account.username.upper() == self._settings.username.upper()
+        ours = account and account.belongs_to(self._settings.username)
         return account if ours and not self._unreadable else None
 
     @property

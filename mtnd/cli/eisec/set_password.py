@@ -86,7 +86,7 @@ def _ask(username: str) -> str:
 def _stored(vault: Vault, username: str) -> Account | None:
     sealed = vault.read()
     account = None if sealed is None else vault.unseal(sealed)
-    return account if account and account.username.upper() == username.upper() else None
+    return account if account and account.belongs_to(username) else None
 
 
 def _released(vault: Vault, username: str) -> Account:
