@@ -3,7 +3,7 @@
 from typing import Any
 
 from mtnd.dispatch.alerts import Alert, AlertBook, Cause
-from mtnd.dispatch.events import CLIENT_LOG, SERVER_LOG, Event
+from mtnd.dispatch.events import CLIENT_LOG, SERVER_LOG
 from mtnd.forms import without_nulls
 from mtnd.node.ledger import Ledger
 
@@ -48,9 +48,9 @@ class Alerting:
     def clear_soon(self, cause: Cause) -> None:
         self._ledger.submit(lambda: self.clear(cause))
 
-    def _record(self, alert: Alert, state: str, **more: Any) -> Event:
+    def _record(self, alert: Alert, state: str, **more: Any) -> None:
         detail = without_nulls(state=state, alert=alert.to_json(), **more)
-        return self._ledger.record("alert", detail=detail)
+        self._ledger.record("alert", detail=detail)
 
     def _report_fault(self) -> None:
         self.sound(
