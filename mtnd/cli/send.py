@@ -21,10 +21,9 @@ from mtnd.config import Config
 from mtnd.config.addresses import HostPort
 from mtnd.forms import Json
 from mtnd.mtn import InvalidMessage, ProtocolError, encode, from_json, to_json
-from mtnd.mtn.messages import CLIENT_SENDS, SERVER_SENDS
+from mtnd.mtn.messages import CLIENT_SENDS, REQUEST_TYPES, SERVER_SENDS
 from mtnd.mtn.packets import packet_text
 
-_ASKS = ("01", "05", "06")
 # A tuple, since the type that is looked for in it may be any JSON value.
 _ONLY_CLIENTS_SEND = tuple(CLIENT_SENDS - SERVER_SENDS)
 _POLL_SECONDS = 0.05
@@ -122,7 +121,7 @@ def _post(node: NodeClient, body: Json, arguments: Namespace, wait: float) -> No
     started = time.monotonic()
     _show_sent(event, event["peer"], arguments)
     message = event["message"]
-    if message["type"] not in _ASKS or not wait:
+    if message["type"] not in REQUEST_TYPES or not wait:
         return
     path = f"/v1/events?incident={quote(message['incident_id'], safe='')}&after={event['seq']}"
     while time.monotonic() - started < wait:
@@ -142,7 +141,7 @@ def _call(server: HostPort, form: Json, config: Config, arguments: Namespace, wa
         started = time.monotonic()
         sent = {"message": to_json(message), "warnings": warnings, "packet": packet_text(packet)}
         _show_sent(sent, str(server), arguments)
-        if message.type not in (*_ASKS, "90") or not wait:
+        if message.type not in (*REQUEST_TYPES, "90") or not wait:
             return
         reply = call.answer(message, wait)
     if reply is None:

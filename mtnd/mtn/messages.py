@@ -195,6 +195,9 @@ MESSAGE_TYPES: dict[str, type[Message]] = {
     )
 }
 
+# Each of these is owed a Type 02.
+REQUEST_TYPES = ("01", "05", "06")
+
 # The flow summary at the end of Appendix E.
 CLIENT_SENDS = frozenset({"01", "03", "04", "05", "06", "10", "80", "90", "99"})
 SERVER_SENDS = frozenset({"02", "04", "10", "20", "80", "91", "99"})

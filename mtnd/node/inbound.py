@@ -28,7 +28,13 @@ from mtnd.mtn import (
 )
 from mtnd.mtn.decoding import TOO_LONG
 from mtnd.mtn.encoding import acknowledgment, complaint
-from mtnd.mtn.messages import CLIENT_SENDS, SERVER_SENDS, IncidentDetails, IncidentMessage
+from mtnd.mtn.messages import (
+    CLIENT_SENDS,
+    REQUEST_TYPES,
+    SERVER_SENDS,
+    IncidentDetails,
+    IncidentMessage,
+)
 from mtnd.mtn.packets import EOT
 from mtnd.mtn.records import RECEIVED, SENT, UNDELIVERABLE
 from mtnd.node.alerting import Alerting
@@ -36,8 +42,6 @@ from mtnd.node.cad import CadPresence
 from mtnd.node.caseload import OPENING, UNANSWERED, Caseload
 from mtnd.node.ledger import Ledger
 from mtnd.node.sending import Sender
-
-ASKS = frozenset({"01", "05", "06"})
 
 _I_AM_HERE = encode(IAmHere()).packet
 _DIFFERS = "It differs from the first, so it may be another emergency: telephone them"
@@ -138,7 +142,7 @@ class Inbound:
             assert isinstance(message, IncidentDetails)
             event.detail = {**(event.detail or {}), "duplicate": True}
             self._duplicate(peer, incident, message)
-        elif message.type in ASKS:
+        elif message.type in REQUEST_TYPES:
             if known and isinstance(message, Request | Notification):
                 self._retried(known, message)
             self._asked(event, incident, message)
@@ -164,12 +168,12 @@ class Inbound:
 
     def _unknown(self, peer: str, message: IncidentMessage) -> None:
         text = f"{peer} sent a Type {message.type} for {message.incident_id}, an unknown incident"
-        if message.type in ASKS:
+        if message.type in REQUEST_TYPES:
             text += ". It asks for a unit but has no address: telephone them"
             mark = unknown_request_mark(peer)
             earlier = self._ledger.marks.current.get(mark, [])[1 - self.MAX_UNKNOWN_REQUESTS :]
             self._ledger.marks.put(mark, [*earlier, message.incident_id])
-        topic = OPENING if message.type in ASKS else ""
+        topic = OPENING if message.type in REQUEST_TYPES else ""
         self._alerting.sound(Cause("unknown-incident", peer, message.incident_id, topic), text)
 
     def _asked(self, event: Event, incident: Incident, message: IncidentMessage) -> None:

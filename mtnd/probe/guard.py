@@ -2,11 +2,11 @@
 
 import re
 
+from mtnd.mtn.messages import REQUEST_TYPES
 from mtnd.mtn.packets import CARRIAGE_CONTROL, FS, RS
 from mtnd.probe.notation import EOT, ID_NAMES, MAX_FILL, STAND_INS
 
 _OWN_IDS = frozenset(STAND_INS[name] for name in ID_NAMES)
-_REQUESTS = ("01", "05", "06")
 _FOLLOW_UPS = ("02", "03", "04")
 _NO_TEST_FORM = {"10": "is a critical notice", "20": "puts a unit in or out of service"}
 
@@ -41,7 +41,7 @@ class Guard:
             raise ValueError(f"a script can send at most {self.MAX_PACKETS} packets")
         if kind in _NO_TEST_FORM:
             raise ValueError(f"a Type {kind} {_NO_TEST_FORM[kind]} and cannot be marked as a test")
-        if kind in _REQUESTS + _FOLLOW_UPS:
+        if kind in REQUEST_TYPES + _FOLLOW_UPS:
             self._admit_incident(kind, [record.split(FS) for record in packet[4:].split(RS)])
 
     def _admit_incident(self, kind: str, records: list[list[str]]) -> None:
@@ -50,12 +50,12 @@ class Guard:
         code = records[1][2] if len(records) > 1 and len(records[1]) > 2 else ""
         if incident_id not in _OWN_IDS:
             raise ValueError("the incident id must be {id}, or one of {id2} to {id9}")
-        if code != "TST" and (kind in _REQUESTS or (kind == "03" and code)):
+        if code != "TST" and (kind in REQUEST_TYPES or (kind == "03" and code)):
             raise ValueError(
                 "the probe sends only test incidents: the incident code "
                 "(the second record's third field) must be exactly TST"
             )
-        if kind in _REQUESTS:
+        if kind in REQUEST_TYPES:
             self._requested.add(incident_id)
         elif incident_id not in self._requested:
             raise ValueError(f"a Type {kind} must follow a test request with the same id")

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
+from mtnd.mtn.messages import REQUEST_TYPES
 from mtnd.reports.caveats import counted
 from mtnd.reports.network import MALFORMED, TYPE_99, UNKNOWN_TYPE
 from mtnd.reports.outages import Outage
@@ -27,7 +28,7 @@ def _undeliverable(summary: Summary) -> Section:
         by_pair[keeper, agency][kind] = count
     rows = []
     for pair, kinds in by_pair.items():
-        requests, statuses = sum(kinds.get(k, 0) for k in ("01", "05", "06")), kinds.get("04", 0)
+        requests, statuses = sum(kinds.get(k, 0) for k in REQUEST_TYPES), kinds.get("04", 0)
         total = sum(kinds.values())
         rows.append([*pair, *(f"{n:,}" for n in (requests, statuses, total - requests - statuses))])
     prose = f"{counted(counts.total(), 'message')} met a circuit or a CAD system that was down."
