@@ -5,7 +5,7 @@ from functools import cache, lru_cache
 from math import cos, hypot, radians
 from typing import Any, NamedTuple
 
-from mtnd.forms import Json
+from mtnd.formatting import Json
 
 _METRES_A_DEGREE = 111_200
 _DECIMAL = r"\s*([-+]?[0-9]{1,3}(?:\.[0-9]+)?)\s*"

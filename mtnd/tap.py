@@ -44,7 +44,7 @@ def makeService(options: Options) -> Service:
     from mtnd.config import ConfigError, load_config
     from mtnd.daemon.launch import Launch
     from mtnd.daemon.service import Daemon
-    from mtnd.forms import visible
+    from mtnd.formatting import visible
 
     twistd = options.twistd
     uid, gid = twistd.get("uid"), twistd.get("gid")

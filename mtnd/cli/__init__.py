@@ -10,7 +10,7 @@ from importlib import import_module
 from mtnd import __version__
 from mtnd.cli.errors import Failed, WrongUse
 from mtnd.config.schema import ConfigError
-from mtnd.forms import visible
+from mtnd.formatting import visible
 from mtnd.storage.journal import StorageError
 
 COMMANDS = {

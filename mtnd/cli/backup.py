@@ -7,7 +7,7 @@ from mtnd.cli import options
 from mtnd.cli.output import local_time, print_json, say, warn
 from mtnd.config import Config
 from mtnd.eisec.vault import ACCOUNT_FILE
-from mtnd.forms import rfc3339, without_nulls
+from mtnd.formatting import rfc3339, without_nulls
 from mtnd.storage.backup import back_up
 from mtnd.storage.restore import restore
 

@@ -10,7 +10,7 @@ from http.client import HTTPConnection, HTTPException, HTTPResponse
 from mtnd.cli.connections import connect_to_api
 from mtnd.cli.errors import Failed
 from mtnd.config import Config
-from mtnd.forms import Json
+from mtnd.formatting import Json
 from mtnd.storage.tokens import FIRST_TOKEN_FILE
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from mtnd.cli import options
 from mtnd.cli.output import print_json
-from mtnd.forms import Json
+from mtnd.formatting import Json
 from mtnd.mtn import CodeTables, Oversized, PacketError, decode, packet_framer, to_json
 from mtnd.mtn.decoding import TOO_LONG
 from mtnd.mtn.packets import packet_text

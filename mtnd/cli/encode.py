@@ -6,7 +6,7 @@ from argparse import ArgumentParser, Namespace
 from mtnd.cli import options
 from mtnd.cli.json_input import read_input, read_objects
 from mtnd.cli.output import warn
-from mtnd.forms import Json, visible
+from mtnd.formatting import Json, visible
 from mtnd.mtn import CodeTables, InvalidMessage, encode, from_json
 
 

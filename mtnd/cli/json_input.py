@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from mtnd.cli import options
 from mtnd.cli.errors import Failed
-from mtnd.forms import Json
+from mtnd.formatting import Json
 from mtnd.mtn import InvalidMessage
 from mtnd.mtn.json_form import without_repeats
 

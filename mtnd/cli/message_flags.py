@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from mtnd.forms import Json
+from mtnd.formatting import Json
 from mtnd.mtn import layout
 from mtnd.mtn.layout import Column, Kind
 from mtnd.mtn.messages import MESSAGE_TYPES

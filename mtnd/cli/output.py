@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 
-from mtnd.forms import Json, visible
+from mtnd.formatting import Json, visible
 
 # Wide enough that no cell is folded when the output goes to a file or a pipe.
 _UNBOUNDED = 10_000

@@ -16,7 +16,7 @@ from pathlib import Path
 from mtnd.cli import options
 from mtnd.cli.errors import Failed, WrongUse
 from mtnd.cli.output import print_json, print_table, say, warn
-from mtnd.forms import visible
+from mtnd.formatting import visible
 from mtnd.probe.catalogue import load_checks
 from mtnd.probe.link import LinkError
 from mtnd.probe.report import FAIL, PASS, SENT, SKIPPED, WARNING, Report

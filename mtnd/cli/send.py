@@ -19,7 +19,7 @@ from mtnd.cli.message_flags import add_message_flags, with_flags
 from mtnd.cli.output import print_json, say, warn
 from mtnd.config import Config
 from mtnd.config.addresses import HostPort
-from mtnd.forms import Json
+from mtnd.formatting import Json
 from mtnd.mtn import InvalidMessage, ProtocolError, encode, from_json, to_json
 from mtnd.mtn.messages import CLIENT_SENDS, REQUEST_TYPES, SERVER_SENDS
 from mtnd.mtn.packets import packet_text

@@ -8,7 +8,7 @@ from mtnd.cli import options
 from mtnd.cli.client import NodeClient, Refused
 from mtnd.cli.errors import Failed, WrongUse
 from mtnd.cli.output import local_time, print_json, say, warn
-from mtnd.forms import Json
+from mtnd.formatting import Json
 
 _RETRY_SECONDS = 1
 

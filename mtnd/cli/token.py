@@ -6,7 +6,7 @@ from argparse import ArgumentParser, Namespace
 from mtnd.cli import options
 from mtnd.cli.errors import Failed
 from mtnd.cli.output import local_time, print_json, print_table, say
-from mtnd.forms import rfc3339
+from mtnd.formatting import rfc3339
 from mtnd.storage.tokens import FIRST_TOKEN_FILE, FIRST_TOKEN_NAME, Tokens
 
 

@@ -18,10 +18,10 @@ from mtnd.eisec.location import Location
 from mtnd.eisec.lookups import Lookup, Lookups, new_lookup_id
 from mtnd.eisec.numbers import search_number
 from mtnd.eisec.reporting import ACCOUNT_TOPICS
-from mtnd.forms import Json
+from mtnd.formatting import Json
 from mtnd.geo import incident_point
 from mtnd.node.node import Node
-from mtnd.node.outbound import Order
+from mtnd.node.outbound import SendRequest
 from mtnd.web.locations import SCHEMAS, LocationRoutes
 from mtnd.web.routing import Route
 
@@ -31,27 +31,27 @@ class EisecPart(Part):
         super().__init__(reactor, node, metrics)
         self._client: Client | None = None
         self._reporter = JournalReporter(node)
-        self._lookups = Lookups(node.site.clock, self._ask, self._reporter.announce)
+        self._lookups = Lookups(node.context.clock, self._ask, self._reporter.announce)
         self._query_seconds = Histogram(
             "mtnd_eisec_query_seconds",
             "From an EISEC query to its answer, with any failover.",
             buckets=(0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 1.5, 2, 3, 5, 10),
             registry=metrics,
         )
-        metrics.register(EisecGauges(lambda: self._client if node.site.config.eisec else None))
+        metrics.register(EisecGauges(lambda: self._client if node.context.config.eisec else None))
 
     def start(self) -> None:
         self.reload()
 
     def reload(self) -> None:
-        site = self.node.site
-        settings = site.config.eisec
+        context = self.node.context
+        settings = context.config.eisec
         self._reporter.keep_only([*ACCOUNT_TOPICS, *map(str, settings.servers)] if settings else [])
         if settings:
             for grid in GRIDS.values():
                 grid.prepare()
             self._client = self._client or Client(
-                self.reactor, site.now, site.config.state_dir, settings, self._reporter
+                self.reactor, context.now, context.config.state_dir, settings, self._reporter
             )
             self._client.resume(settings)
         elif self._client:
@@ -75,16 +75,16 @@ class EisecPart(Part):
         point = incident_point(incident.request.position, incident.request.county_map)
         return {"point": point.to_json()} if point else {}
 
-    def amend(self, order: Order) -> Order:
-        if order.location_id is None:
-            return order
-        message, warning = fill_in(order.message, self._lookups.find(order.location_id))
-        warnings = (*order.warnings, f"location_id: {warning}") if warning else order.warnings
-        return attrs.evolve(order, message=message, warnings=warnings)
+    def amend(self, outgoing: SendRequest) -> SendRequest:
+        if outgoing.location_id is None:
+            return outgoing
+        message, warning = fill_in(outgoing.message, self._lookups.find(outgoing.location_id))
+        warnings = (*outgoing.warnings, f"location_id: {warning}") if warning else outgoing.warnings
+        return attrs.evolve(outgoing, message=message, warnings=warnings)
 
     async def locate(self, given: str, by: str) -> Lookup:
         """Raises BadNumber or Unavailable."""
-        settings = self.node.site.config.eisec
+        settings = self.node.context.config.eisec
         number = search_number(given, settings.wxyz if settings else DEFAULT_WXYZ)
         lookup_id = new_lookup_id()
         self._reporter.audit(lookup_id, number, by)
@@ -97,13 +97,13 @@ class EisecPart(Part):
         await keeper.change_password()
 
     async def _ask(self, number: str) -> Location:
-        clock = self.node.site.clock
+        clock = self.node.context.clock
         asked = clock.seconds()
         location = await self._running_client().ask(number)
         self._query_seconds.observe(clock.seconds() - asked)
         return location
 
     def _running_client(self) -> Client:
-        if self._client is None or self.node.site.config.eisec is None:
+        if self._client is None or self.node.context.config.eisec is None:
             raise Unavailable("the configuration has no [eisec] section")
         return self._client

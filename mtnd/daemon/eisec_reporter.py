@@ -34,7 +34,7 @@ class JournalReporter:
         self._told[topic] = text
         if text:
             _log.error("{text}", text=text)
-            self._node.alerting.sound_soon(_cause(topic), text)
+            self._node.alerting.raise_soon(_cause(topic), text)
         else:
             self._node.alerting.clear_soon(_cause(topic))
 
@@ -42,7 +42,7 @@ class JournalReporter:
         """Clear the alerts about anything that the settings no longer name."""
         self._told = {topic: text for topic, text in self._told.items() if topic in topics}
         kept = set(map(_cause, topics))
-        for cause in self._node.ledger.alerts.current:
+        for cause in self._node.work.alerts.current:
             if (cause.kind == "eisec-logon" or cause.topic.startswith(_LINK)) and cause not in kept:
                 self._node.alerting.clear_soon(cause)
 
@@ -54,8 +54,8 @@ class JournalReporter:
         self._record("location", id=lookup.id, status=lookup.best.status, final=lookup.final)
 
     def _record(self, kind: str, **detail: Any) -> None:
-        ledger, now = self._node.ledger, self._node.site.now()
-        ledger.submit(lambda: ledger.record(kind, now, detail=detail))
+        work, now = self._node.work, self._node.context.now()
+        work.submit(lambda: work.record(kind, now, detail=detail))
 
 
 def _cause(topic: str) -> Cause:

@@ -16,13 +16,13 @@ class ExpiryPart(Part):
     _loop: LoopingCall | None = None
 
     def start(self) -> None:
-        self._loop = every(self.node.site.clock, self.CHECK_SECONDS, self.reload)
+        self._loop = every(self.node.context.clock, self.CHECK_SECONDS, self.reload)
         self.reload()
 
     def reload(self) -> None:
-        site = self.node.site
-        if warnings := list(certificate_warnings(site.config, site.now())):
-            self.node.alerting.sound_soon(_EXPIRING, "; ".join(warnings))
+        context = self.node.context
+        if warnings := list(certificate_warnings(context.config, context.now())):
+            self.node.alerting.raise_soon(_EXPIRING, "; ".join(warnings))
         else:
             self.node.alerting.clear_soon(_EXPIRING)
 

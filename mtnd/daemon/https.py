@@ -7,7 +7,7 @@ from twisted.internet.protocol import Protocol, ServerFactory
 from twisted.protocols.tls import BufferingTLSTransport
 
 from mtnd.circuits.tls import context_showing, tls_layer
-from mtnd.node.site import Site
+from mtnd.node.context import NodeContext
 
 
 class HttpsFactory(ServerFactory):
@@ -15,15 +15,15 @@ class HttpsFactory(ServerFactory):
 
     noisy = False
 
-    def __init__(self, site: Site, web: Any) -> None:
-        self._site = site
+    def __init__(self, context: NodeContext, web: Any) -> None:
+        self._node_context = context
         self._web = web
-        self._layer = tls_layer(site.clock, False, lambda: SSL.Connection(self._context))
+        self._layer = tls_layer(context.clock, False, lambda: SSL.Connection(self._context))
         self.reload()
 
     def reload(self) -> None:
-        assert self._site.config.api is not None
-        self._context = context_showing(self._site.config.api.identity)
+        assert self._node_context.config.api is not None
+        self._context = context_showing(self._node_context.config.api.identity)
 
     def doStart(self) -> None:
         self._web.doStart()

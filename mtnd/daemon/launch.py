@@ -15,7 +15,7 @@ from twisted.logger import Logger
 
 from mtnd.config import ConfigError
 from mtnd.daemon.hangups import Hangups
-from mtnd.forms import visible
+from mtnd.formatting import visible
 
 _log = Logger()
 

@@ -16,8 +16,8 @@ from mtnd.dispatch.alerts import ALERT_KINDS
 from mtnd.dispatch.events import CLIENT, MONITOR, SERVER, Event
 from mtnd.dispatch.incidents import Incident
 from mtnd.mtn import Acknowledgment
-from mtnd.node.ledger import Committed
 from mtnd.node.node import Node
+from mtnd.node.unit_of_work import Committed
 from mtnd.storage.sqlite_journal import JOURNAL_FILE
 from mtnd.web.metrics import metrics_route
 from mtnd.web.routing import Route
@@ -52,8 +52,8 @@ class NodeCollector(Collector):
             buckets=_BUCKETS,
         )
         self._latency = {role: latency.labels(role) for role in (SERVER, CLIENT)}
-        node.ledger.subscribers.append(self._count)
-        node.ledger.on_failure.append(lambda alert: self._raised.update([alert.cause.kind]))
+        node.work.subscribers.append(self._count)
+        node.work.on_failure.append(lambda alert: self._raised.update([alert.cause.kind]))
 
     def collect(self) -> Iterator[Metric]:
         yield from self._traffic()
@@ -77,7 +77,7 @@ class NodeCollector(Collector):
 
     def _time(self, acknowledgments: list[Event], incidents: list[Incident]) -> None:
         by_ref: dict[int | None, Incident] = {incident.ref: incident for incident in incidents}
-        now = self._node.site.now()
+        now = self._node.context.now()
         for event in acknowledgments:
             incident = by_ref.get(event.incident_ref)
             asks = incident.asks if incident else ()
@@ -99,9 +99,9 @@ class NodeCollector(Collector):
             "mtnd_circuit_up",
             "Whether a circuit that the settings allow is up.",
             ("peer", "role"),
-            {(line["peer"], line["role"]): line["up"] for line in node.switchboard.status()},
+            {(line["peer"], line["role"]): line["up"] for line in node.circuits.status()},
         )
-        states = Counter(incident.state for incident in node.caseload.open_incidents())
+        states = Counter(incident.state for incident in node.incidents.open_incidents())
         yield _gauge(
             "mtnd_open_incidents", "Open incidents.", ["state"], _all(_OPEN_STATES, states)
         )
@@ -111,13 +111,13 @@ class NodeCollector(Collector):
         yield _counter("mtnd_alerts_raised", "New alerts, not counting repeats.", ["kind"], raised)
 
     def _health(self) -> Iterator[Metric]:
-        node, config = self._node, self._node.site.config
+        node, config = self._node, self._node.context.config
         identity = {(config.agency, __version__): 1}
         yield _gauge("mtnd_info", "Which node this is.", ("agency", "version"), identity)
         yield GaugeMetricFamily("mtnd_cad_up", "Whether a CAD can take a request.", node.cad.up)
-        stores = not node.ledger.failure
+        stores = not node.work.failure
         yield GaugeMetricFamily("mtnd_journal_up", "Whether the journal can be written.", stores)
-        complete = not node.logbook.failing
+        complete = not node.day_logs.failing
         yield GaugeMetricFamily("mtnd_day_logs_up", "Whether the day logs are complete.", complete)
         with suppress(OSError):
             size = sum(file.stat().st_size for file in config.state_dir.glob(f"{JOURNAL_FILE}*"))

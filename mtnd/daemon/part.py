@@ -5,9 +5,9 @@ from typing import Any
 from prometheus_client import CollectorRegistry
 
 from mtnd.dispatch.incidents import Incident
-from mtnd.forms import Json
+from mtnd.formatting import Json
 from mtnd.node.node import Node
-from mtnd.node.outbound import Order
+from mtnd.node.outbound import SendRequest
 from mtnd.web.routing import Route
 
 
@@ -43,6 +43,6 @@ class Part:
         """Fields for an incident's JSON form."""
         return {}
 
-    def amend(self, order: Order) -> Order:
+    def amend(self, outgoing: SendRequest) -> SendRequest:
         """Fill in blanks of an outgoing message."""
-        return order
+        return outgoing

@@ -6,10 +6,10 @@ from twisted.logger import Logger
 from mtnd.config.plan import PlanSettings
 from mtnd.daemon.part import Part
 from mtnd.dispatch.incidents import Incident
-from mtnd.forms import Json, visible, without_nulls
+from mtnd.formatting import Json, visible, without_nulls
 from mtnd.mpds.findings import quoted
 from mtnd.mtn import Notification, Request
-from mtnd.node.outbound import Order
+from mtnd.node.outbound import SendRequest
 from mtnd.web.plan import PLAN_SCHEMAS, answer_form, look_up, plan_route
 from mtnd.web.routing import Route
 
@@ -23,7 +23,7 @@ class PlanPart(Part):
             return
         rows = len(settings.loaded.rows)
         _log.info("The plan {file} has {rows} rows", file=str(settings.file), rows=rows)
-        codes = self.node.site.config.codes
+        codes = self.node.context.config.codes
         unknown = [
             f"plan.equipment: {code} is not a requested equipment code"
             for code in sorted(set(settings.equipment.values()))
@@ -49,26 +49,26 @@ class PlanPart(Part):
         form = answer_form(settings, code)
         return without_nulls(plan=form if settings else None, descriptions=form.get("descriptions"))
 
-    def amend(self, order: Order) -> Order:
-        message, settings = order.message, self._settings()
+    def amend(self, outgoing: SendRequest) -> SendRequest:
+        message, settings = outgoing.message, self._settings()
         if not (isinstance(message, Request | Notification) and settings and settings.equipment):
-            return order
+            return outgoing
         code = _determinant_of(message)
         if not code or (message.equipment or "").strip():
-            return order
+            return outgoing
         answer = look_up(settings, code)
         if answer.row is None:
             lack = "is ambiguous about" if answer.candidates else "has no row for"
-            return _warned(order, f"not filled in, since the plan {lack} {quoted(answer.code)}")
+            return _warned(outgoing, f"not filled in, since the plan {lack} {quoted(answer.code)}")
         source = f"the plan's {answer.match} match for {answer.code}, on line {answer.row.line}"
         equipment = settings.equipment_for(answer)
         if equipment is None:
-            return _warned(order, f"not filled in, since {source}, maps to no equipment")
-        filled = evolve(order, message=evolve(message, equipment=equipment))
+            return _warned(outgoing, f"not filled in, since {source}, maps to no equipment")
+        filled = evolve(outgoing, message=evolve(message, equipment=equipment))
         return _warned(filled, f"{equipment} was filled in from {source}")
 
     def _settings(self) -> PlanSettings | None:
-        return self.node.site.config.plan
+        return self.node.context.config.plan
 
 
 def _determinant_of(message: object) -> str:
@@ -76,5 +76,5 @@ def _determinant_of(message: object) -> str:
     return (getattr(message, "determinant", None) or "").strip()
 
 
-def _warned(order: Order, text: str) -> Order:
-    return evolve(order, warnings=(*order.warnings, f"equipment: {text}"))
+def _warned(outgoing: SendRequest, text: str) -> SendRequest:
+    return evolve(outgoing, warnings=(*outgoing.warnings, f"equipment: {text}"))

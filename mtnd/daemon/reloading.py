@@ -11,7 +11,7 @@ from mtnd.config import Config, ConfigError, load_config
 from mtnd.config.advice import setting_warnings
 from mtnd.config.changes import while_running
 from mtnd.dispatch.alerts import Cause
-from mtnd.forms import visible
+from mtnd.formatting import visible
 from mtnd.node.node import Node
 
 _log = Logger()
@@ -53,7 +53,7 @@ class Reloader:
         self._stopped = True
 
     def reload(self) -> None:
-        file = self._node.site.config.file
+        file = self._node.context.config.file
         if file is None:
             _log.warn("There is nothing to reload: the node was started without --config")
         elif self._reading:
@@ -69,7 +69,7 @@ class Reloader:
         try:
             if isinstance(outcome, ConfigError):
                 raise outcome
-            self._adopt(*while_running(self._node.site.config, outcome))
+            self._adopt(*while_running(self._node.context.config, outcome))
         except ConfigError as error:
             self._report(f"The settings were not reloaded, and the old ones stay: {error}")
         if self._asked_again:
@@ -77,7 +77,7 @@ class Reloader:
             self.reload()
 
     def _adopt(self, config: Config, waiting: list[str]) -> None:
-        self._node.site.config = config
+        self._node.context.config = config
         faults = []
         for follow in self._followers:
             with _log.failuresHandled("A part failed to take up the new settings") as operation:
@@ -100,7 +100,7 @@ class Reloader:
         text = visible(text[: self.MAX_REASON])
         _log.error("{text}", text=text)
         self._node.note(text)
-        self._node.alerting.sound_soon(_FAILED, text)
+        self._node.alerting.raise_soon(_FAILED, text)
 
 
 def _read(file: Path) -> Config | ConfigError:

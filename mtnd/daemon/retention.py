@@ -14,7 +14,7 @@ from twisted.logger import Logger
 from mtnd.clocks import cancel
 from mtnd.config.upkeep import RetentionSettings
 from mtnd.daemon.chores import Done, run_chore
-from mtnd.daemon.log_keeper import LogKeeper
+from mtnd.daemon.log_retention import LogRetention
 from mtnd.daemon.part import Part
 from mtnd.daemon.timekeeping import SKEW
 from mtnd.dispatch.alerts import Cause
@@ -40,8 +40,8 @@ class RetentionPart(Part):
 
     def __init__(self, reactor: Any, node: Node, metrics: CollectorRegistry) -> None:
         super().__init__(reactor, node, metrics)
-        self._logs = LogKeeper(node, self._run_chore)
-        self._folder = node.site.config.state_dir
+        self._logs = LogRetention(node, self._run_chore)
+        self._folder = node.context.config.state_dir
         self._timer: IDelayedCall | None = None
         self._round: Deferred[None] | None = None
         self._check_due = 0.0
@@ -51,20 +51,20 @@ class RetentionPart(Part):
         )
 
     def start(self) -> None:
-        site = self.node.site
-        self._wall_offset = site.now() - site.clock.seconds()
+        context = self.node.context
+        self._wall_offset = context.now() - context.clock.seconds()
         if (self._folder / JOURNAL_FILE).stat().st_size <= SqliteJournal.CHECKED_AT_START:
-            self._check_due = site.clock.seconds() + self.CHECK_SECONDS
+            self._check_due = context.clock.seconds() + self.CHECK_SECONDS
             self._clear(_DAMAGED)
         self.reload()
 
     def reload(self) -> None:
         """A round under way ends at once, since a limit may have been lengthened."""
         self._halt()
-        asked = self.node.site.config.time
+        asked = self.node.context.config.time
         # The time servers get their say first.
         wait = len(asked.servers) * asked.timeout if asked else 0
-        self._timer = self.node.site.clock.callLater(self.START_SECONDS + wait, self._begin)
+        self._timer = self.node.context.clock.callLater(self.START_SECONDS + wait, self._begin)
 
     async def stop(self) -> None:
         self._halt()
@@ -81,10 +81,10 @@ class RetentionPart(Part):
         with _log.failuresHandled("A round of retention failed"):
             try:
                 await self._check_journal()
-                await self._retain(self.node.site.config.retention or RetentionSettings())
+                await self._retain(self.node.context.config.retention or RetentionSettings())
             except CancelledError:
                 return
-        self._timer = self.node.site.clock.callLater(self.ROUND_SECONDS, self._begin)
+        self._timer = self.node.context.clock.callLater(self.ROUND_SECONDS, self._begin)
 
     async def _retain(self, settings: RetentionSettings) -> None:
         done: Tally[str] = Tally()
@@ -100,7 +100,7 @@ class RetentionPart(Part):
         if faults:
             text = f"Old data is not being packed or removed: {faults[0]}"
             _log.error("{text}", text=text)
-            self.node.alerting.sound_soon(_FAILED, text)
+            self.node.alerting.raise_soon(_FAILED, text)
         else:
             self._clear(_FAILED)
 
@@ -110,7 +110,7 @@ class RetentionPart(Part):
         if not (settings.compress_logs or settings.log_days):
             return
         for log in self._logs.files():
-            if (now := self._trusted_time()) is None or self.node.logbook.failing:
+            if (now := self._trusted_time()) is None or self.node.day_logs.failing:
                 return
             try:
                 if outcome := await self._logs.tend(log, settings, now):
@@ -124,9 +124,9 @@ class RetentionPart(Part):
     ) -> None:
         after: int | None = 0
         while settings.journal_days and after is not None and (now := self._trusted_time()):
-            events, incidents, after = self.node.ledger.journal.prune(
+            events, incidents, after = self.node.work.journal.prune(
                 now - settings.journal_days * _DAY,
-                self.node.logbook.settled,
+                self.node.day_logs.settled,
                 after,
                 self.EVENTS_PER_STEP,
             )
@@ -135,7 +135,7 @@ class RetentionPart(Part):
             await self._pause()
 
     async def _check_journal(self) -> None:
-        clock = self.node.site.clock
+        clock = self.node.context.clock
         if clock.seconds() < self._check_due:
             return
         done = await self._run_chore(chores.CHECK, self._folder / JOURNAL_FILE)
@@ -144,7 +144,7 @@ class RetentionPart(Part):
             _log.critical("{cause}", cause=done.cause)
             with suppress(OSError):
                 (self._folder / SUSPECT_FILE).touch(0o600)
-            self.node.alerting.sound_soon(_DAMAGED, f"mtnd will not start again: {done.cause}")
+            self.node.alerting.raise_soon(_DAMAGED, f"mtnd will not start again: {done.cause}")
         elif done.status:
             _log.warn("The journal could not be checked: {cause}", cause=done.cause)
         else:
@@ -152,21 +152,21 @@ class RetentionPart(Part):
 
     def _trusted_time(self) -> float | None:
         """None while nothing may be removed. A clock that leaps ahead must not expire all."""
-        site, ledger = self.node.site, self.node.ledger
-        if ledger.failure or SKEW in ledger.alerts.current:
+        context, work = self.node.context, self.node.work
+        if work.failure or SKEW in work.alerts.current:
             return None
-        return min(site.now(), site.clock.seconds() + self._wall_offset)
+        return min(context.now(), context.clock.seconds() + self._wall_offset)
 
     def _count(self, done: Tally[str], what: str, number: int) -> None:
         done[what] += number
         self._work.labels(what).inc(number)
 
     def _clear(self, cause: Cause) -> None:
-        if cause in self.node.ledger.alerts.current:
+        if cause in self.node.work.alerts.current:
             self.node.alerting.clear_soon(cause)
 
     def _pause(self) -> "Deferred[None]":
-        return deferLater(self.node.site.clock, self.PAUSE_SECONDS)
+        return deferLater(self.node.context.clock, self.PAUSE_SECONDS)
 
     def _run_chore(self, job: str, *paths: Path) -> "Deferred[Done]":
         return run_chore(self.reactor, job, *paths)

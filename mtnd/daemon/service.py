@@ -32,11 +32,11 @@ from mtnd.daemon.ports import Ports
 from mtnd.daemon.reloading import Reloader
 from mtnd.daemon.retention import RetentionPart
 from mtnd.daemon.timekeeping import TimePart
-from mtnd.node.exchange import Exchange
+from mtnd.node.context import NodeContext
 from mtnd.node.node import Node
 from mtnd.node.pager import Pager
+from mtnd.node.peer_connector import PeerConnector
 from mtnd.node.raw_link import RawLinkFactory
-from mtnd.node.site import Site
 from mtnd.storage.journal import StorageError
 from mtnd.storage.sqlite_journal import SqliteJournal
 from mtnd.storage.state_folder import StateFolder
@@ -70,9 +70,11 @@ class Daemon(Service):
         self._prepared = False
         self._folder = StateFolder(config.state_dir)
         self._ports = Ports(reactor)
-        self.node = Node(Site(config, reactor), SqliteJournal(config.state_dir, config.agency))
-        self._exchange = Exchange(reactor, self.node)
-        self._pager = Pager(reactor, self.node.ledger, self.node.alerting)
+        self.node = Node(
+            NodeContext(config, reactor), SqliteJournal(config.state_dir, config.agency)
+        )
+        self._connector = PeerConnector(reactor, self.node)
+        self._pager = Pager(reactor, self.node.work, self.node.alerting)
         metrics = CollectorRegistry()
         self._parts = [part(reactor, self.node, metrics) for part in PARTS]
         self._api = Api(self.node, Tokens(config.state_dir))
@@ -81,14 +83,14 @@ class Daemon(Service):
             self._api.extend(part.routes(), part.schemas(), part.status, part.describe)
         self._web: Any = WebFactory(reactor, self._api)
         followers = [part.reload for part in self._parts]
-        followers += [self._exchange.reload, self._review]
+        followers += [self._connector.reload, self._review]
         if config.api and config.api.uses_tls:
-            self._web = HttpsFactory(self.node.site, self._web)
+            self._web = HttpsFactory(self.node.context, self._web)
             followers.append(self._web.reload)
         self._reloader = Reloader(reactor, self.node, followers)
 
     def privilegedStartService(self) -> None:
-        launch, config = self._launch, self.node.site.config
+        launch, config = self._launch, self.node.context.config
         self._prepared = True
         make_steady(self._reactor)
         raise_descriptor_limit()
@@ -104,7 +106,7 @@ class Daemon(Service):
         # `twist`, unlike twistd, has no privileged step.
         if not self._prepared:
             self.privilegedStartService()
-        config = self.node.site.config
+        config = self.node.context.config
         with self._refusing_to_start():
             self._folder.claim()
             self._api.tokens.ensure_first()
@@ -112,7 +114,7 @@ class Daemon(Service):
             self.node.start()
             for part in self._parts:
                 part.start()
-        self._exchange.start()
+        self._connector.start()
         self._reloader.start()
         self.running = 1
         for warning in (*setting_warnings(config), *access_warnings(config)):
@@ -129,7 +131,7 @@ class Daemon(Service):
             return
         self.running = 0
         self._reloader.stop()
-        self._exchange.stop()
+        self._connector.stop()
         self.node.begin_stopping()
         self._api.stop()
         await self._ports.close()
@@ -143,7 +145,7 @@ class Daemon(Service):
 
     def _review(self) -> None:
         self.node.cad.review()
-        self.node.switchboard.forget_unconfigured()
+        self.node.circuits.forget_unconfigured()
 
     def _check_identity(self) -> None:
         """twistd would say this only in its log."""
@@ -152,10 +154,10 @@ class Daemon(Service):
             raise ConfigError("--uid and --gid need a start as root")
 
     def _listen(self, on_files: bool) -> None:
-        config = self.node.site.config
+        config = self.node.context.config
         for key, endpoint, factory in (
-            ("server.listen", config.server.listen, self._exchange.server),
-            ("server.eavesdrop", config.server.eavesdrop, self._exchange.eavesdrop),
+            ("server.listen", config.server.listen, self._connector.server),
+            ("server.eavesdrop", config.server.eavesdrop, self._connector.eavesdrop),
             ("api.listen", config.api and config.api.listen, self._web),
             ("cad.socket", config.cad.socket, RawLinkFactory(self.node)),
         ):

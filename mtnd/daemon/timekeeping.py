@@ -13,7 +13,7 @@ from mtnd.config.upkeep import TimeSettings
 from mtnd.daemon.part import Part
 from mtnd.daemon.time_client import ask_time
 from mtnd.dispatch.alerts import Cause
-from mtnd.forms import Json, rfc3339
+from mtnd.formatting import Json, rfc3339
 from mtnd.node.node import Node
 from mtnd.web.schemas import NUMBER, TEXT, TIME, record
 
@@ -45,17 +45,17 @@ class TimePart(Part):
         )
 
     def start(self) -> None:
-        self._loop = every(self.node.site.clock, self.LOOK_SECONDS, self._look)
+        self._loop = every(self.node.context.clock, self.LOOK_SECONDS, self._look)
         self.reload()
 
     def reload(self) -> None:
-        settings = self.node.site.config.time
+        settings = self.node.context.config.time
         if settings is None or settings != self._asked_under:
             self._abandon_round()
             self._due, self._reading, self._asked_under = 0.0, {}, None
             self._skew.clear()
             self._answered.clear()
-        if settings is None and SKEW in self.node.ledger.alerts.current:
+        if settings is None and SKEW in self.node.work.alerts.current:
             self.node.alerting.clear_soon(SKEW)
         self._look()
 
@@ -71,13 +71,13 @@ class TimePart(Part):
         return {"Status": {"properties": {"clock": reading}}}
 
     def _look(self) -> None:
-        site = self.node.site
-        settings = site.config.time
+        context = self.node.context
+        settings = context.config.time
         if settings is None or (self._round and not self._round.called):
             return
-        offset = site.now() - site.clock.seconds()
+        offset = context.now() - context.clock.seconds()
         stepped = abs(offset - self._wall_offset) > settings.max_skew
-        if stepped or site.clock.seconds() >= self._due:
+        if stepped or context.clock.seconds() >= self._due:
             self._wall_offset, self._asked_under = offset, settings
             self._round = Deferred.fromCoroutine(self._ask_in_turn(settings))
 
@@ -88,8 +88,8 @@ class TimePart(Part):
             abandoned.cancel()
 
     async def _ask_in_turn(self, settings: TimeSettings) -> None:
-        site = self.node.site
-        self._due = site.clock.seconds() + min(settings.interval, self.RETRY_SECONDS)
+        context = self.node.context
+        self._due = context.clock.seconds() + min(settings.interval, self.RETRY_SECONDS)
         outcomes: dict[HostPort, str | None] = {}
         for server in settings.servers:
             try:
@@ -101,13 +101,17 @@ class TimePart(Part):
             else:
                 outcomes[server] = None
                 # The server's time is cut to a whole second, so on average it is half behind.
-                self._judge(settings, server, site.now() - (theirs + 0.5))
+                self._judge(settings, server, context.now() - (theirs + 0.5))
                 break
         self._report_servers(outcomes)
 
     def _judge(self, settings: TimeSettings, server: HostPort, skew: float) -> None:
-        site = self.node.site
-        self._reading = {"server": str(server), "time": rfc3339(site.now()), "skew": round(skew, 1)}
+        context = self.node.context
+        self._reading = {
+            "server": str(server),
+            "time": rfc3339(context.now()),
+            "skew": round(skew, 1),
+        }
         self._skew.clear()
         self._skew.labels(str(server)).set(skew)
         side = "ahead of" if skew > 0 else "behind"
@@ -115,11 +119,11 @@ class TimePart(Part):
         if abs(skew) > settings.max_skew:
             _log.warn("{text}", text=text)
             advice = "so logged times are wrong. Correct the clock: mtnd never sets it"
-            self.node.alerting.sound_soon(SKEW, f"{text}, {advice}")
+            self.node.alerting.raise_soon(SKEW, f"{text}, {advice}")
         else:
             _log.info("The clock agrees with the time server {server}", server=str(server))
             self.node.alerting.clear_soon(SKEW)
-            self._due = site.clock.seconds() + settings.interval
+            self._due = context.clock.seconds() + settings.interval
 
     def _report_servers(self, outcomes: dict[HostPort, str | None]) -> None:
         self._answered.clear()

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from random import Random
 
-from mtnd.forms import Json
+from mtnd.formatting import Json
 
 _COMPLAINTS = (
     ("01A01", "Male, 34, stomach pain since last night"),

@@ -10,7 +10,7 @@ from urllib.parse import quote
 from mtnd.cli.errors import Failed
 from mtnd.demo.calls import HOSPITALS, REMARKS, invented_requests
 from mtnd.demo.county import AMBULANCE, FIRE, County
-from mtnd.forms import Json
+from mtnd.formatting import Json
 
 # A thread of the story. It yields the seconds until its next step.
 Plot = Generator[float, None, None]

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from mtnd.dispatch.tracked import Tracked
-from mtnd.forms import Json, rfc3339, without_nulls
+from mtnd.formatting import Json, rfc3339, without_nulls
 
 ALERT_KINDS = (
     "duplicate-request",

@@ -2,7 +2,7 @@
 
 from attrs import define
 
-from mtnd.forms import Json, rfc3339, without_nulls
+from mtnd.formatting import Json, rfc3339, without_nulls
 from mtnd.mtn import Message, PacketError, decode, to_json
 from mtnd.mtn.packets import packet_text
 from mtnd.mtn.records import Record, note

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from attrs import Factory, define
 
-from mtnd.forms import Json, rfc3339, without_nulls
+from mtnd.formatting import Json, rfc3339, without_nulls
 from mtnd.mtn import AdditionalRequest, Notification, UnitStatus, to_json
 from mtnd.mtn.codes import urgency
 from mtnd.mtn.messages import IncidentDetails

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from mtnd.dispatch.incidents import FINISHED
-from mtnd.forms import Json, rfc3339, without_nulls
+from mtnd.formatting import Json, rfc3339, without_nulls
 from mtnd.mtn import ServiceStatus, UnitStatus
 
 

@@ -18,7 +18,7 @@ from mtnd.eisec.link import Link
 from mtnd.eisec.location import NO_MATCH, Location
 from mtnd.eisec.pdu import Found
 from mtnd.eisec.reporting import IReporter
-from mtnd.forms import Json, rfc3339, without_nulls
+from mtnd.formatting import Json, rfc3339, without_nulls
 
 LOGGED_ON, LOGGING_ON, DOWN, HELD, NO_PASSWORD = STATES = (
     "logged-on",

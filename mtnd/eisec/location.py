@@ -5,7 +5,7 @@ from typing import Any
 import attrs
 from attrs import frozen
 
-from mtnd.forms import Json, rfc3339
+from mtnd.formatting import Json, rfc3339
 from mtnd.geo import Point
 
 AVAILABLE, SEARCHING, UNSUPPORTED, NO_MATCH = "available", "searching", "unsupported", "no-match"

@@ -11,7 +11,7 @@ from twisted.internet.interfaces import IDelayedCall, IReactorTime
 from mtnd.clocks import cancel
 from mtnd.eisec.inquiry import Unavailable
 from mtnd.eisec.location import Location
-from mtnd.forms import Json
+from mtnd.formatting import Json
 
 
 @define(eq=False)

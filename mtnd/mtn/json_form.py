@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from mtnd.forms import Json
+from mtnd.formatting import Json
 from mtnd.mtn import layout
 from mtnd.mtn.errors import InvalidMessage
 from mtnd.mtn.layout import Kind, Nested, Slot

@@ -7,7 +7,7 @@ from mtnd.clocks import cancel
 from mtnd.dispatch.alerts import Cause
 from mtnd.dispatch.events import Event
 from mtnd.node.alerting import Alerting
-from mtnd.node.ledger import Ledger
+from mtnd.node.unit_of_work import UnitOfWork
 
 _log = Logger()
 
@@ -18,8 +18,8 @@ _MISSED = "cad.missed_from"
 class CadPresence:
     """A watcher is any open event stream or raw link. Some watchers attach as the CAD."""
 
-    def __init__(self, ledger: Ledger, alerting: Alerting) -> None:
-        self._ledger = ledger
+    def __init__(self, work: UnitOfWork, alerting: Alerting) -> None:
+        self._work = work
         self._alerting = alerting
         self._watchers: set[object] = set()
         self._attached: set[object] = set()
@@ -32,7 +32,7 @@ class CadPresence:
 
     @property
     def up(self) -> bool:
-        settings = self._ledger.site.config.cad
+        settings = self._work.context.config.cad
         if settings.external:
             return bool(self._attached) and self._patience is not None
         return self.watched or not settings.require_watcher
@@ -40,7 +40,7 @@ class CadPresence:
     @property
     def resume_point(self) -> int:
         """Where a CAD that names no place is started: before the first packet that it missed."""
-        missed: int = self._ledger.marks.current.get(_MISSED, self._ledger.last_seq + 1)
+        missed: int = self._work.marks.current.get(_MISSED, self._work.last_seq + 1)
         return missed - 1
 
     def join(self, watcher: object, as_cad: bool) -> None:
@@ -48,8 +48,8 @@ class CadPresence:
         if as_cad:
             self._attached.add(watcher)
             self._renew()
-        if self._ledger.alerts.of_kind("unattended"):
-            self._ledger.submit(self._clear_unattended)
+        if self._work.alerts.of_kind("unattended"):
+            self._work.submit(self._clear_unattended)
         self.review()
 
     def leave(self, watcher: object) -> None:
@@ -63,13 +63,13 @@ class CadPresence:
         self._renew()
         self.review()
         # Only now, since a CAD that attaches and dies at once has not read what it missed.
-        if _MISSED in self._ledger.marks.current:
-            self._ledger.submit(lambda: self._ledger.marks.put(_MISSED, None))
+        if _MISSED in self._work.marks.current:
+            self._work.submit(lambda: self._work.marks.put(_MISSED, None))
 
     def missed(self, event: Event) -> None:
         """In a step: this packet came while no CAD could take it."""
-        if _MISSED not in self._ledger.marks.current:
-            self._ledger.marks.put(_MISSED, event.seq)
+        if _MISSED not in self._work.marks.current:
+            self._work.marks.put(_MISSED, event.seq)
 
     def review(self) -> None:
         """Raise or clear `cad-down` if the state has changed."""
@@ -80,12 +80,12 @@ class CadPresence:
         if up:
             self._alerting.clear_soon(_DOWN)
             return
-        settings = self._ledger.site.config.cad
+        settings = self._work.context.config.cad
         why = "No CAD is attached" if settings.external else "No board is open"
         if settings.external and self._attached:
             why = f"The CAD has been silent for {settings.timeout:g} s"
         _log.warn("{why}", why=why)
-        self._alerting.sound_soon(_DOWN, f"{why}, so requests are not acknowledged")
+        self._alerting.raise_soon(_DOWN, f"{why}, so requests are not acknowledged")
 
     def stop(self) -> None:
         cancel(self._patience)
@@ -96,13 +96,13 @@ class CadPresence:
 
     def _renew(self) -> None:
         cancel(self._patience)
-        site = self._ledger.site
-        self._patience = site.clock.callLater(site.config.cad.timeout, self._lose_patience)
+        context = self._work.context
+        self._patience = context.clock.callLater(context.config.cad.timeout, self._lose_patience)
 
     def _lose_patience(self) -> None:
         self._patience = None
         self.review()
 
     def _clear_unattended(self) -> None:
-        for cause in self._ledger.alerts.of_kind("unattended"):
+        for cause in self._work.alerts.of_kind("unattended"):
             self._alerting.clear(cause)

@@ -7,7 +7,7 @@ from twisted.internet.interfaces import IDelayedCall
 from mtnd.circuits.outlet import Outlet
 from mtnd.clocks import cancel
 from mtnd.dispatch.events import Event
-from mtnd.node.ledger import Committed, Ledger
+from mtnd.node.unit_of_work import Committed, UnitOfWork
 from mtnd.storage.journal import StorageError
 
 
@@ -18,13 +18,13 @@ class Feed:
 
     def __init__(
         self,
-        ledger: Ledger,
+        work: UnitOfWork,
         outlet: Outlet,
         after: int,
         render: Callable[[list[Event]], bytes],
         fail: Callable[[], None],
     ) -> None:
-        self._ledger = ledger
+        self._work = work
         self._outlet = outlet
         self._after = after
         self._render = render
@@ -34,24 +34,24 @@ class Feed:
         self._turn: IDelayedCall | None = None
 
     def start(self) -> None:
-        self._ledger.subscribers.append(self._push)
+        self._work.subscribers.append(self._push)
         self._outlet.on_resume = self._catch_up_soon
         self._catch_up()
 
     def stop(self) -> None:
         if not self._stopped:
             self._stopped = True
-            self._ledger.subscribers.remove(self._push)
+            self._work.subscribers.remove(self._push)
             cancel(self._turn)
 
     def _catch_up_soon(self) -> None:
         if self._turn is None and not self._live and not self._stopped:
-            self._turn = self._ledger.site.clock.callLater(0, self._catch_up)
+            self._turn = self._work.context.clock.callLater(0, self._catch_up)
 
     def _catch_up(self) -> None:
         self._turn = None
         try:
-            page = self._ledger.journal.events(self._after, self.PAGE)
+            page = self._work.journal.events(self._after, self.PAGE)
         except StorageError:
             self._fail()
             return

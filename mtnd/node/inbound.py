@@ -8,7 +8,7 @@ from mtnd.dispatch.alerts import Cause
 from mtnd.dispatch.events import IN, LOG_OF_ROLE, SERVER, Event
 from mtnd.dispatch.fold import Outcome
 from mtnd.dispatch.incidents import Incident
-from mtnd.forms import Json
+from mtnd.formatting import Json
 from mtnd.framing import Oversized
 from mtnd.mtn import (
     Acknowledgment,
@@ -39,9 +39,9 @@ from mtnd.mtn.packets import EOT
 from mtnd.mtn.records import RECEIVED, SENT, UNDELIVERABLE
 from mtnd.node.alerting import Alerting
 from mtnd.node.cad import CadPresence
-from mtnd.node.caseload import OPENING, UNANSWERED, Caseload
-from mtnd.node.ledger import Ledger
+from mtnd.node.incident_store import OPENING, UNANSWERED, IncidentStore
 from mtnd.node.sending import Sender
+from mtnd.node.unit_of_work import UnitOfWork
 
 _I_AM_HERE = encode(IAmHere()).packet
 _DIFFERS = "It differs from the first, so it may be another emergency: telephone them"
@@ -57,15 +57,15 @@ class Inbound:
 
     def __init__(
         self,
-        ledger: Ledger,
+        work: UnitOfWork,
         alerting: Alerting,
-        caseload: Caseload,
+        incidents: IncidentStore,
         cad: CadPresence,
         sender: Sender,
     ) -> None:
-        self._ledger = ledger
+        self._work = work
         self._alerting = alerting
-        self._caseload = caseload
+        self._incidents = incidents
         self._cad = cad
         self._sender = sender
         self._handlers: dict[str, Callable[[Event, str, Any], None]] = {
@@ -80,11 +80,11 @@ class Inbound:
         """A ledger step."""
         if isinstance(frame, Oversized):
             text = f"Dropped a packet from {peer}: {TOO_LONG}"
-            self._ledger.note(text, LOG_OF_ROLE[role], time=time, peer=peer, role=role)
+            self._work.note(text, LOG_OF_ROLE[role], time=time, peer=peer, role=role)
             self._complain(peer, role, TOO_LONG, frame.head)
             return
         try:
-            message, warnings = decode(frame, self._ledger.site.config.codes)
+            message, warnings = decode(frame, self._work.context.config.codes)
             _check_direction(message, role)
         except PacketError as error:
             self._record(peer, role, time, frame, None, {"error": str(error)})
@@ -92,7 +92,7 @@ class Inbound:
                 self._complain(peer, role, str(error), frame)
             return
         detail: Json = {"warnings": warnings} if warnings else {}
-        if isinstance(message, Notification) and not self._ledger.site.config.cad.external:
+        if isinstance(message, Notification) and not self._work.context.config.cad.external:
             detail["_held"] = True
         event = self._record(peer, role, time, frame, message, detail)
         if handler := self._handlers.get(message.type):
@@ -114,8 +114,8 @@ class Inbound:
         detail: Json,
         readable: bool = True,
     ) -> Event:
-        heard = readable and self._cad.up and not self._ledger.failure
-        event = self._ledger.record(
+        heard = readable and self._cad.up and not self._work.failure
+        event = self._work.record(
             "message",
             time,
             logs=LOG_OF_ROLE[role],
@@ -132,10 +132,10 @@ class Inbound:
         return event
 
     def _about_incident(self, event: Event, peer: str, message: IncidentMessage) -> None:
-        known = self._caseload.find(message.incident_id)
-        incident, outcome = self._caseload.apply(event, known)
+        known = self._incidents.find(message.incident_id)
+        incident, outcome = self._incidents.apply(event, known)
         if isinstance(message, UnitStatus):
-            self._caseload.track_unit(peer, event.time, message)
+            self._incidents.track_unit(peer, event.time, message)
         if incident is None or outcome is Outcome.UNKNOWN:
             self._unknown(peer, message)
         elif outcome is Outcome.DUPLICATE:
@@ -151,7 +151,7 @@ class Inbound:
         advice = "They may not have had our acknowledgment"
         if peer != incident.requestor or message.address != incident.request.address:
             advice = _DIFFERS
-        self._alerting.sound(
+        self._alerting.raise_alert(
             Cause("duplicate-request", peer, incident.id),
             f"{peer} sent a second Type {message.type} for {incident.id}, which was ignored. "
             + advice,
@@ -159,7 +159,7 @@ class Inbound:
 
     def _retried(self, first: Incident, message: IncidentDetails) -> None:
         advice = "Check that it did not also come by telephone"
-        self._alerting.sound(
+        self._alerting.raise_alert(
             Cause("duplicate-request", first.requestor, first.id),
             f"{first.requestor} sent a second Type {message.type} for {first.id}, which takes the "
             "place of one that was missed. "
@@ -171,54 +171,58 @@ class Inbound:
         if message.type in REQUEST_TYPES:
             text += ". It asks for a unit but has no address: telephone them"
             mark = unknown_request_mark(peer)
-            earlier = self._ledger.marks.current.get(mark, [])[1 - self.MAX_UNKNOWN_REQUESTS :]
-            self._ledger.marks.put(mark, [*earlier, message.incident_id])
+            earlier = self._work.marks.current.get(mark, [])[1 - self.MAX_UNKNOWN_REQUESTS :]
+            self._work.marks.put(mark, [*earlier, message.incident_id])
         topic = OPENING if message.type in REQUEST_TYPES else ""
-        self._alerting.sound(Cause("unknown-incident", peer, message.incident_id, topic), text)
+        self._alerting.raise_alert(
+            Cause("unknown-incident", peer, message.incident_id, topic), text
+        )
 
     def _asked(self, event: Event, incident: Incident, message: IncidentMessage) -> None:
         peer = incident.requestor
         if isinstance(message, Notification):
             text = f"{peer} handed {incident.id} over to us: it is now our own emergency"
-            self._alerting.sound(Cause("hand-off", peer, incident.id), text)
+            self._alerting.raise_alert(Cause("hand-off", peer, incident.id), text)
         if event.flag == UNDELIVERABLE:
-            why = "nothing could be stored" if self._ledger.failure else "the CAD was down"
+            why = "nothing could be stored" if self._work.failure else "the CAD was down"
             topic = UNANSWERED if message.type == "05" else OPENING
-            self._alerting.sound(
+            self._alerting.raise_alert(
                 Cause("undeliverable", peer, incident.id, topic),
                 f"{peer}'s request {incident.id} came while {why}, and was not acknowledged. "
                 "Check whether they telephoned",
             )
-        elif not self._ledger.site.config.cad.external:
+        elif not self._work.context.config.cad.external:
             self._acknowledge(peer, incident)
 
     def _acknowledge(self, peer: str, incident: Incident) -> None:
         answer = Acknowledgment(incident_id=incident.id)
         sent = self._sender.transmit(peer, SERVER, acknowledgment(incident.id), answer)
-        self._caseload.apply(sent, incident)
+        self._incidents.apply(sent, incident)
         if sent.flag != SENT:
-            self._alerting.sound(
+            self._alerting.raise_alert(
                 Cause("undeliverable", peer, incident.id, UNANSWERED),
                 f"The circuit went down before {peer}'s request {incident.id} was acknowledged: "
                 "telephone them",
             )
         if not self._cad.watched:
             text = f"{peer}'s request {incident.id} has come, but no board is open to show it"
-            self._alerting.sound(Cause("unattended", peer, incident.id), text)
+            self._alerting.raise_alert(Cause("unattended", peer, incident.id), text)
 
     def _operational(self, event: Event, peer: str, message: OperationalMessage) -> None:
         text = message.text or "(no text)"
-        self._alerting.sound(Cause("operational-message", peer, topic=text), f"{peer}: {text}")
+        self._alerting.raise_alert(
+            Cause("operational-message", peer, topic=text), f"{peer}: {text}"
+        )
 
     def _service_status(self, event: Event, peer: str, message: ServiceStatus) -> None:
-        self._caseload.track_unit(peer, event.time, message)
+        self._incidents.track_unit(peer, event.time, message)
 
     def _are_you_there(self, event: Event, peer: str, message: AreYouThere) -> None:
         if event.flag == RECEIVED and event.role:
             self._sender.transmit(peer, event.role, _I_AM_HERE, IAmHere())
 
     def _complained_of(self, event: Event, peer: str, message: ProtocolError) -> None:
-        self._alerting.sound(
+        self._alerting.raise_alert(
             Cause("protocol-error", peer, _incident_named_in(message.original or ""), "ours"),
             f"{peer} could not use a message of ours: {message.text or 'no reason given'}",
         )
@@ -227,7 +231,7 @@ class Inbound:
         if frame[2:4] != ProtocolError.type.encode():
             self._sender.transmit(peer, role, complaint(why, frame[1:]))
         text = f"{peer} sent a packet that could not be used: {why}"
-        self._alerting.sound(Cause("protocol-error", peer, topic="theirs"), text)
+        self._alerting.raise_alert(Cause("protocol-error", peer, topic="theirs"), text)
 
 
 def _check_direction(message: Message, role: str) -> None:

@@ -13,9 +13,9 @@ from twisted.logger import Logger
 from mtnd.clocks import cancel
 from mtnd.config import Config
 from mtnd.dispatch.alerts import Cause
-from mtnd.forms import Json, visible
+from mtnd.formatting import Json, visible
 from mtnd.node.alerting import Alerting
-from mtnd.node.ledger import Committed, Ledger
+from mtnd.node.unit_of_work import Committed, UnitOfWork
 
 _log = Logger()
 
@@ -27,17 +27,17 @@ class Pager:
     MAX_RUNNING = 4
     MAX_WAITING = 1000
 
-    def __init__(self, reactor: Any, ledger: Ledger, alerting: Alerting) -> None:
+    def __init__(self, reactor: Any, work: UnitOfWork, alerting: Alerting) -> None:
         self._reactor = reactor
-        self._ledger = ledger
+        self._work = work
         self._alerting = alerting
         self._waiting: deque[Json] = deque()
         self._running = 0
-        ledger.subscribers.append(self._page_new)
-        ledger.on_failure.append(lambda alert: self._page(alert.to_json()))
+        work.subscribers.append(self._page_new)
+        work.on_failure.append(lambda alert: self._page(alert.to_json()))
 
     def _page_new(self, committed: Committed) -> None:
-        broken = self._ledger.alerts.current.get(_BROKEN)
+        broken = self._work.alerts.current.get(_BROKEN)
         for event in committed.events:
             detail = event.detail or {}
             is_new = event.kind == "alert" and detail["state"] == "raised"
@@ -45,16 +45,16 @@ class Pager:
                 self._page(detail["alert"])
 
     def _page(self, alert: Json) -> None:
-        if not self._ledger.site.config.alerts.command:
+        if not self._work.context.config.alerts.command:
             return
         if len(self._waiting) >= self.MAX_WAITING:
             self._report(f"{self.MAX_WAITING} alerts were already waiting for it")
             return
-        self._waiting.append({**alert, "agency": self._ledger.site.agency})
+        self._waiting.append({**alert, "agency": self._work.context.agency})
         self._run_waiting()
 
     def _run_waiting(self) -> None:
-        config = self._ledger.site.config
+        config = self._work.context.config
         command = config.alerts.command
         while command and self._waiting and self._running < self.MAX_RUNNING:
             page = _Page(self, self._reactor, self._waiting.popleft(), config.alerts.timeout)
@@ -72,13 +72,13 @@ class Pager:
         self._running -= 1
         if fault:
             self._report(fault)
-        elif _BROKEN in self._ledger.alerts.current:
+        elif _BROKEN in self._work.alerts.current:
             self._alerting.clear_soon(_BROKEN)
         self._run_waiting()
 
     def _report(self, fault: str) -> None:
         _log.error("The alert command failed: {fault}", fault=fault)
-        self._alerting.sound_soon(_BROKEN, f"Nobody was paged: the alert command failed: {fault}")
+        self._alerting.raise_soon(_BROKEN, f"Nobody was paged: the alert command failed: {fault}")
 
 
 def _find(config: Config) -> str:

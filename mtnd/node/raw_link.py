@@ -9,7 +9,7 @@ from twisted.python.failure import Failure
 
 from mtnd.circuits.framed import FramedProtocol
 from mtnd.dispatch.events import IN, Event
-from mtnd.forms import rfc3339
+from mtnd.formatting import rfc3339
 from mtnd.framing import Oversized
 from mtnd.mtn import Message, PacketError, ServiceStatus, decode
 from mtnd.mtn.decoding import TOO_LONG
@@ -17,7 +17,7 @@ from mtnd.mtn.packets import FS, MAX_FRAME, RS
 from mtnd.mtn.records import UNDELIVERABLE, note
 from mtnd.node.feed import Feed
 from mtnd.node.node import Node
-from mtnd.node.outbound import Order
+from mtnd.node.outbound import SendRequest
 
 _AGENCY_LENGTH = 3
 _OPENERS = (b"MI01", b"MI06")
@@ -27,7 +27,7 @@ class RawLinkProtocol(FramedProtocol):
     FRAME_LIMIT = _AGENCY_LENGTH + MAX_FRAME
 
     def __init__(self, node: Node, links: set["RawLinkProtocol"]) -> None:
-        super().__init__(node.site.clock)
+        super().__init__(node.context.clock)
         self._node = node
         self._links = links
 
@@ -35,9 +35,9 @@ class RawLinkProtocol(FramedProtocol):
         super().connectionMade()
         node = self._node
         self._links.add(self)
-        render = partial(_records, attached_at=node.ledger.last_seq)
+        render = partial(_records, attached_at=node.work.last_seq)
         self._feed = Feed(
-            node.ledger, self.outlet, node.cad.resume_point, render, lambda: self.drop("storage")
+            node.work, self.outlet, node.cad.resume_point, render, lambda: self.drop("storage")
         )
         node.cad.join(self, as_cad=True)
         self._feed.start()
@@ -56,13 +56,13 @@ class RawLinkProtocol(FramedProtocol):
             self._refuse(f"{error} after the agency code", frame)
             return
         to = frame[:_AGENCY_LENGTH].decode("ascii", "replace").upper()
-        order = Order(
+        outgoing = SendRequest(
             message,
             None if isinstance(message, ServiceStatus) else to,
             "raw link",
             warnings=warnings,
         )
-        self._node.send(order).addErrback(self._failed, frame)
+        self._node.send(outgoing).addErrback(self._failed, frame)
 
     def hang_up(self, why: str) -> None:
         self._detach()
@@ -108,10 +108,10 @@ class RawLinkFactory(ServerFactory):
 
 def _read(packet: bytes, node: Node) -> tuple[Message, tuple[str, ...]]:
     """A Type 01 or 06 may leave its id blank, to be given one."""
-    codes = node.site.config.codes
+    codes = node.context.config.codes
     if packet[:4] not in _OPENERS or packet[4:5] not in (FS.encode(), RS.encode()):
         return decode(packet, codes)
-    stand_in = f"{node.site.agency}{0:010}".encode()
+    stand_in = f"{node.context.agency}{0:010}".encode()
     message, warnings = decode(packet[:4] + stand_in + packet[4:], codes)
     return attrs.evolve(message, incident_id=""), warnings  # type: ignore[call-arg]
 

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from mtnd.dispatch.alerts import Cause
-from mtnd.forms import rfc3339
+from mtnd.formatting import rfc3339
 from mtnd.mtn import to_mtn_time
 from mtnd.node.alerting import Alerting
-from mtnd.node.ledger import Ledger
+from mtnd.node.context import NodeContext
 from mtnd.node.outbound import LAST_ID_MARK
-from mtnd.node.site import Site
+from mtnd.node.unit_of_work import UnitOfWork
 from mtnd.storage import log_files
 from mtnd.storage.backup import BACKUP_MARK
 
@@ -23,33 +23,33 @@ SEQS_PER_SECOND = 100_000
 _MAX_LEAD = 7 * 86400
 
 
-def resume_after_restore(ledger: Ledger, alerting: Alerting) -> None:
+def resume_after_restore(work: UnitOfWork, alerting: Alerting) -> None:
     """Call it before the first commit, which then stores all of this or none."""
-    taken = ledger.marks.current.get(BACKUP_MARK)
+    taken = work.marks.current.get(BACKUP_MARK)
     if taken is None:
         return
-    site = ledger.site
-    ledger.last_seq += math.ceil(max(site.now() - taken, 1)) * SEQS_PER_SECOND
-    now = to_mtn_time(site.now())
-    last_id = max([now, *(n for n in _ids_logged_since(site, taken) if n < now + _MAX_LEAD)])
+    context = work.context
+    work.last_seq += math.ceil(max(context.now() - taken, 1)) * SEQS_PER_SECOND
+    now = to_mtn_time(context.now())
+    last_id = max([now, *(n for n in _ids_logged_since(context, taken) if n < now + _MAX_LEAD)])
 
     def step() -> None:
-        ledger.marks.put(BACKUP_MARK, None)
-        ledger.marks.put(LAST_ID_MARK, max(last_id, ledger.marks.current.get(LAST_ID_MARK, 0)))
-        alerting.sound(
+        work.marks.put(BACKUP_MARK, None)
+        work.marks.put(LAST_ID_MARK, max(last_id, work.marks.current.get(LAST_ID_MARK, 0)))
+        alerting.raise_alert(
             RESTORED,
             f"This node was restored from a backup of {rfc3339(taken)}, and knows nothing later. "
             "Check open incidents against the day logs and with the other agencies",
         )
 
-    ledger.submit(step)
+    work.submit(step)
 
 
-def _ids_logged_since(site: Site, time: float) -> Iterator[int]:
+def _ids_logged_since(context: NodeContext, time: float) -> Iterator[int]:
     """A burst of requests runs the ids ahead of the clock, and only the logs remember how far."""
-    request = re.compile(rb"MI0[16]%b([0-9]{10})" % site.agency.encode())
+    request = re.compile(rb"MI0[16]%b([0-9]{10})" % context.agency.encode())
     with suppress(OSError):
-        logs = site.config.log_folder.glob("mc????.log")
-        since = max(time - 1, site.now() - _MAX_LEAD)
+        logs = context.config.log_folder.glob("mc????.log")
+        since = max(time - 1, context.now() - _MAX_LEAD)
         for log in [log for log in logs if log_files.last_written(log) >= since]:
             yield from (int(found[1]) for found in request.finditer(log.read_bytes()))

@@ -1,17 +1,17 @@
 """Putting a packet on a circuit, and in the journal first."""
 
 from mtnd.dispatch.events import LOG_OF_ROLE, OUT, Event
-from mtnd.forms import Json
+from mtnd.formatting import Json
 from mtnd.mtn import Message
 from mtnd.mtn.records import SENT, UNDELIVERABLE
-from mtnd.node.ledger import Ledger
-from mtnd.node.switchboard import Switchboard
+from mtnd.node.circuit_registry import CircuitRegistry
+from mtnd.node.unit_of_work import UnitOfWork
 
 
 class Sender:
-    def __init__(self, ledger: Ledger, switchboard: Switchboard) -> None:
-        self._ledger = ledger
-        self._switchboard = switchboard
+    def __init__(self, work: UnitOfWork, circuits: CircuitRegistry) -> None:
+        self._work = work
+        self._circuits = circuits
 
     def transmit(
         self,
@@ -22,11 +22,11 @@ class Sender:
         detail: Json | None = None,
     ) -> Event:
         """In a step: the packet leaves after the commit, or with the circuit down, never."""
-        ledger = self._ledger
-        circuit = None if ledger.failure else self._switchboard.circuit(peer, role)
+        work = self._work
+        circuit = None if work.failure else self._circuits.circuit(peer, role)
         if circuit:
-            ledger.after_commit(circuit.send, packet)
-        return ledger.record(
+            work.after_commit(circuit.send, packet)
+        return work.record(
             "message",
             logs=LOG_OF_ROLE[role],
             role=role,

@@ -10,29 +10,29 @@ from mtnd.clocks import cancel, every
 from mtnd.dispatch.alerts import Cause
 from mtnd.dispatch.incidents import NO_ACKNOWLEDGMENT, Incident, Wait
 from mtnd.node.alerting import Alerting
-from mtnd.node.caseload import Caseload
-from mtnd.node.ledger import Ledger
+from mtnd.node.incident_store import IncidentStore
+from mtnd.node.unit_of_work import UnitOfWork
 
 
 class Supervision:
     # So that a long stop does not end in one very long commit.
     MAX_CLOSED_AT_ONCE = 500
 
-    def __init__(self, ledger: Ledger, alerting: Alerting, caseload: Caseload) -> None:
-        self._ledger = ledger
+    def __init__(self, work: UnitOfWork, alerting: Alerting, incidents: IncidentStore) -> None:
+        self._work = work
         self._alerting = alerting
-        self._caseload = caseload
+        self._incidents = incidents
         self._timers: dict[str, dict[Wait, IDelayedCall]] = {}
         # Each open incident's latest traffic: by the wall clock, and by the steady one.
         self._last_traffic: dict[str, tuple[float, float]] = {}
         self._sweeper: LoopingCall | None = None
-        ledger.on_recovery.append(lambda failure, lost: self._report_overdue())
+        work.on_recovery.append(lambda failure, lost: self._report_overdue())
 
     def start(self) -> None:
-        site = self._ledger.site
-        self._ledger.subscribers.append(lambda committed: self._watch(committed.incidents))
-        self._sweeper = every(site.clock, min(site.config.timers.stale / 10, 30), self._sweep)
-        self._watch(self._ledger.incidents.current.values())
+        context = self._work.context
+        self._work.subscribers.append(lambda committed: self._watch(committed.incidents))
+        self._sweeper = every(context.clock, min(context.config.timers.stale / 10, 30), self._sweep)
+        self._watch(self._work.incidents.current.values())
 
     def stop(self) -> None:
         cancel(self._sweeper)
@@ -61,30 +61,32 @@ class Supervision:
         if incident.closed is not None or (incident.held and not incident.overheard):
             return
         if known is None or known[0] != incident.updated:
-            known = incident.updated, self._ledger.site.on_steady_clock(incident.updated)
+            known = incident.updated, self._work.context.on_steady_clock(incident.updated)
         self._last_traffic[incident.id] = known
 
     def _limit(self, wait: Wait) -> float:
-        timers = self._ledger.site.config.timers
+        timers = self._work.context.config.timers
         return timers.reply if wait.kind == NO_ACKNOWLEDGMENT else timers.assignment
 
     def _arm(self, incident_id: str, wait: Wait) -> IDelayedCall:
-        site = self._ledger.site
-        left = max(site.on_steady_clock(wait.since) + self._limit(wait) - site.clock.seconds(), 0)
+        context = self._work.context
+        left = max(
+            context.on_steady_clock(wait.since) + self._limit(wait) - context.clock.seconds(), 0
+        )
         step = partial(self._report, incident_id, wait)
-        return site.clock.callLater(left, self._ledger.submit, step)
+        return context.clock.callLater(left, self._work.submit, step)
 
     def _report(self, incident_id: str, wait: Wait) -> None:
-        incident = self._ledger.incidents.current.get(incident_id)
+        incident = self._work.incidents.current.get(incident_id)
         if incident is None or wait not in incident.unreported_waits():
             return
-        ours = incident.provider == self._ledger.site.agency
+        ours = incident.provider == self._work.context.agency
         peer = incident.requestor if ours else incident.provider
         owed = "acknowledged" if wait.kind == NO_ACKNOWLEDGMENT else "assigned a unit to"
         late = f"{owed} {incident.id} in {self._limit(wait):g} s"
         text = f"We have not {late}" if ours else f"{peer} has not {late}: telephone them"
-        self._caseload.annotate(incident, text, {"_wait": wait[:2]})
-        self._alerting.sound(Cause(wait.kind, peer, incident.id), text)
+        self._incidents.annotate(incident, text, {"_wait": wait[:2]})
+        self._alerting.raise_alert(Cause(wait.kind, peer, incident.id), text)
 
     def _report_overdue(self) -> None:
         """A timer's step may be among those lost while the journal failed."""
@@ -94,13 +96,13 @@ class Supervision:
                     self._report(incident_id, wait)
 
     def _sweep(self) -> None:
-        if not self._ledger.failure and self._stale():
-            self._ledger.submit(self._close_stale)
+        if not self._work.failure and self._stale():
+            self._work.submit(self._close_stale)
 
     def _stale(self) -> list[Incident]:
-        site = self._ledger.site
-        before = site.clock.seconds() - site.config.timers.stale
-        incidents = self._ledger.incidents
+        context = self._work.context
+        before = context.clock.seconds() - context.config.timers.stale
+        incidents = self._work.incidents
         return [
             incidents.current[incident_id]
             for incident_id, (_, steady) in self._last_traffic.items()
@@ -114,6 +116,6 @@ class Supervision:
             # After a long stop its alerts are still owed.
             for wait in incident.unreported_waits():
                 self._report(incident.id, wait)
-            self._caseload.close(self._ledger.incidents.current[incident.id], "stale", {})
+            self._incidents.close(self._work.incidents.current[incident.id], "stale", {})
         if len(stale) > self.MAX_CLOSED_AT_ONCE:
-            self._ledger.after_commit(self._ledger.submit, self._close_stale)
+            self._work.after_commit(self._work.submit, self._close_stale)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-from mtnd.forms import visible
+from mtnd.formatting import visible
 from mtnd.mtn.packets import CARRIAGE_CONTROL, FS, RS
 
 EOT = "\x04"

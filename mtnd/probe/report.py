@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from attrs import Factory, define
 
-from mtnd.forms import Json, without_nulls
+from mtnd.formatting import Json, without_nulls
 from mtnd.probe.notation import show
 from mtnd.probe.script import Script
 

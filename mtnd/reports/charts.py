@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from html import escape
 
-from mtnd.forms import visible
+from mtnd.formatting import visible
 from mtnd.reports.figures import Share, Spread
 from mtnd.reports.period import duration
 from mtnd.reports.tables import percent

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from mtnd.forms import Json, rfc3339
+from mtnd.formatting import Json, rfc3339
 from mtnd.reports.keepers import UNKNOWN
 from mtnd.reports.replay import Replayed
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from attrs import asdict, frozen
 
-from mtnd.forms import Json, rfc3339, without_nulls
+from mtnd.formatting import Json, rfc3339, without_nulls
 from mtnd.mtn import CodeTables
 from mtnd.reports.analysis import Analysis
 from mtnd.reports.caveats import caveats

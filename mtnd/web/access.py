@@ -3,7 +3,7 @@
 from typing import Any
 from urllib.parse import urlsplit
 
-from mtnd.forms import Json
+from mtnd.formatting import Json
 from mtnd.storage.tokens import Token, Tokens
 from mtnd.web.problems import Problem, invalid
 from mtnd.web.routing import Access, Call, Route

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from copy import deepcopy
 
 from mtnd.dispatch.incidents import Incident
-from mtnd.forms import Json
+from mtnd.formatting import Json
 from mtnd.node.node import Node
 from mtnd.storage.tokens import Tokens
 from mtnd.web import openapi
@@ -21,7 +21,7 @@ from mtnd.web.state import StateRoutes
 class Api:
     def __init__(self, node: Node, tokens: Tokens) -> None:
         self.tokens = tokens
-        self.gate = Gate(tokens, node.site.agency)
+        self.gate = Gate(tokens, node.context.agency)
         self._state = StateRoutes(node)
         self._events = EventRoutes(node, tokens)
         self._incidents = IncidentRoutes(node)

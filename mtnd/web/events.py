@@ -1,6 +1,6 @@
 """The route for events, in pages or as a stream."""
 
-from mtnd.forms import Json
+from mtnd.formatting import Json
 from mtnd.node.node import Node
 from mtnd.storage.tokens import Tokens
 from mtnd.web.access import refuse_other_origins, require_full
@@ -69,7 +69,7 @@ class EventRoutes:
     def _page(self, call: Call) -> Json:
         after = call.number("after", 0)
         limit = min(call.number("limit", self.PAGE, least=1), self.LARGEST_PAGE)
-        journal = self._node.ledger.journal
+        journal = self._node.work.journal
         if (incident_id := call.query("incident")) is None:
             events = journal.events(after, limit + 1)
         else:
@@ -90,7 +90,7 @@ class EventRoutes:
         return given == "1"
 
     def _resume_point(self, call: Call, as_cad: bool) -> int:
-        last = self._node.ledger.last_seq
+        last = self._node.work.last_seq
         if given := call.header("Last-Event-ID"):
             name, after = "Last-Event-ID", whole_number("Last-Event-ID", given)
         else:

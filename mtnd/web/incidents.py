@@ -6,7 +6,7 @@ from collections.abc import Callable
 from twisted.logger import Logger
 
 from mtnd.dispatch.incidents import Incident
-from mtnd.forms import Json, without_nulls
+from mtnd.formatting import Json, without_nulls
 from mtnd.node.node import Node
 from mtnd.web.problems import Problem, invalid
 from mtnd.web.routing import Access, Call, Parameter, Route
@@ -67,13 +67,13 @@ class IncidentRoutes:
             raise invalid("state", f"must be one of {', '.join(_STATES)}")
         after = call.number("after", 0)
         limit = min(call.number("limit", self.PAGE, least=1), self.LARGEST_PAGE)
-        caseload = self._node.caseload
+        incidents = self._node.incidents
         if state == "open":
-            later = (incident for incident in caseload.open_incidents() if incident.ref > after)
+            later = (incident for incident in incidents.open_incidents() if incident.ref > after)
             page = heapq.nsmallest(limit + 1, later, key=lambda incident: incident.ref)
         else:
-            journal = self._node.ledger.journal
-            page = caseload.replayed(journal.incident_refs(after, limit + 1, state == "closed"))
+            journal = self._node.work.journal
+            page = incidents.replayed(journal.incident_refs(after, limit + 1, state == "closed"))
         return without_nulls(
             incidents=[self._form(incident) for incident in page[:limit]],
             next=page[limit - 1].ref if len(page) > limit else None,
@@ -94,7 +94,7 @@ class IncidentRoutes:
 
 
 def find_incident(node: Node, incident_id: str) -> Incident:
-    incident = node.caseload.find(incident_id)
+    incident = node.incidents.find(incident_id)
     if incident is None:
         raise Problem(404, f"there is no incident {incident_id}")
     return incident

@@ -7,7 +7,7 @@ from mtnd.eisec.inquiry import Unavailable
 from mtnd.eisec.location import FLAGS, KINDS, STATUSES
 from mtnd.eisec.lookups import Lookup
 from mtnd.eisec.numbers import MAX_GIVEN, BadNumber
-from mtnd.forms import Json
+from mtnd.formatting import Json
 from mtnd.web.problems import Problem, invalid
 from mtnd.web.routing import Access, Call, Route
 from mtnd.web.schemas import FLAG, NUMBER, TEXT, TIME, array, choice, record, ref

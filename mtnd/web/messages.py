@@ -3,11 +3,11 @@
 import hashlib
 import json
 
-from mtnd.forms import Json
+from mtnd.formatting import Json
 from mtnd.mtn import from_json
 from mtnd.mtn.records import SENT
 from mtnd.node.node import Node
-from mtnd.node.outbound import Order
+from mtnd.node.outbound import SendRequest
 from mtnd.web.problems import Problem, invalid
 from mtnd.web.routing import Access, Call, Parameter, Reply, Route
 from mtnd.web.schemas import TEXT, choice, record, ref
@@ -66,7 +66,7 @@ class MessageRoutes:
             )
         return Reply(event.to_json(), 201)
 
-    def _order(self, call: Call) -> Order:
+    def _order(self, call: Call) -> SendRequest:
         body = call.json(["to", "message", "location_id"])
         key = call.header(_KEY)
         digest = None if key is None else _digest(body)
@@ -79,7 +79,7 @@ class MessageRoutes:
         if key is not None and not 0 < len(key) <= self.MAX_KEY_LENGTH:
             raise invalid(_KEY, f"must have 1 to {self.MAX_KEY_LENGTH} characters")
         to = body.get("to")
-        return Order(
+        return SendRequest(
             from_json(message),
             None if to is None else to.strip().upper(),
             call.token.name,

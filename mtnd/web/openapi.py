@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 from mtnd import __version__
-from mtnd.forms import Json
+from mtnd.formatting import Json
 from mtnd.web.problems import PROBLEM_TYPE
 from mtnd.web.routing import JSON_TYPE, Access, Route
 from mtnd.web.schemas import TEXT, ref

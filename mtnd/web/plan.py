@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from mtnd.config.plan import PlanSettings
-from mtnd.forms import Json, without_nulls
+from mtnd.formatting import Json, without_nulls
 from mtnd.mpds.descriptions import descriptions
 from mtnd.mpds.plan import Answer, no_answer
 from mtnd.web.routing import Route

@@ -3,7 +3,7 @@
 from http import HTTPStatus
 from typing import Any
 
-from mtnd.forms import Json, without_nulls
+from mtnd.formatting import Json, without_nulls
 
 PROBLEM_TYPE = "application/problem+json"
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from attrs import Factory, frozen
 
-from mtnd.forms import Json
+from mtnd.formatting import Json
 from mtnd.mtn import InvalidMessage
 from mtnd.mtn.json_form import without_repeats
 from mtnd.storage.tokens import Token

@@ -1,7 +1,7 @@
 """The JSON Schemas of what the API takes and gives."""
 
 from mtnd.dispatch.alerts import ALERT_KINDS
-from mtnd.forms import Json
+from mtnd.formatting import Json
 from mtnd.mtn.json_form import message_schema
 from mtnd.mtn.messages import MESSAGE_TYPES, SERVICE_STATUSES, UNIT_STATUSES
 

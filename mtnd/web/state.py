@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from mtnd import __version__
-from mtnd.forms import Json, rfc3339
+from mtnd.formatting import Json, rfc3339
 from mtnd.node.node import Node
 from mtnd.web.problems import Problem
 from mtnd.web.routing import Access, Call, Route
@@ -52,27 +52,27 @@ class StateRoutes:
             Route(
                 "GET",
                 "/v1/codes",
-                lambda call: {"tables": self._node.site.config.codes.tables},
+                lambda call: {"tables": self._node.context.config.codes.tables},
                 "The code tables, with the site's additions.",
                 record({"tables": mapping(mapping(TEXT))}),
             ),
         ]
 
     def _health(self, call: Call) -> Json:
-        if self._node.ledger.failure:
+        if self._node.work.failure:
             raise Problem(503, "the node cannot store; GET /v1/alerts gives the cause")
         return {"status": "ok"}
 
     def _status(self, call: Call) -> Json:
         node = self._node
         status: Json = {
-            "agency": node.site.agency,
+            "agency": node.context.agency,
             "version": __version__,
-            "time": rfc3339(node.site.now()),
-            "seq": node.ledger.last_seq,
+            "time": rfc3339(node.context.now()),
+            "seq": node.work.last_seq,
             "cad": "up" if node.cad.up else "down",
-            "cad_mode": node.site.config.cad.mode,
-            "circuits": node.switchboard.status(),
+            "cad_mode": node.context.config.cad.mode,
+            "circuits": node.circuits.status(),
             "eisec": [],
         }
         for source in self.status_sources:
@@ -80,7 +80,7 @@ class StateRoutes:
         return status
 
     def _units(self, call: Call) -> Json:
-        units = self._node.ledger.units.current
+        units = self._node.work.units.current
         return {"units": [units[key].to_json() for key in sorted(units)]}
 
     async def _clear(self, call: Call) -> Json:

@@ -36,8 +36,8 @@ class EventStream:
         request.setHeader("X-Accel-Buffering", "no")
         self._outlet = Outlet(request, self._cut_off)
         self._outlet.write(b"retry: 1000\n\n")
-        self._beat = every(self._node.site.clock, self.BEAT_SECONDS, self._show_life)
-        self._feed = Feed(self._node.ledger, self._outlet, after, self._render, self.end)
+        self._beat = every(self._node.context.clock, self.BEAT_SECONDS, self._show_life)
+        self._feed = Feed(self._node.work, self._outlet, after, self._render, self.end)
         self._node.cad.join(self, as_cad)
         self._feed.start()
         return self._ended
@@ -70,6 +70,6 @@ class EventStream:
 
     def _render(self, events: list[Event]) -> bytes:
         if self._revoked():
-            self._node.site.clock.callLater(0, self.end)
+            self._node.context.clock.callLater(0, self.end)
             return b""
         return "".join(f"id: {e.seq}\ndata: {json.dumps(e.to_json())}\n\n" for e in events).encode()

@@ -14,9 +14,9 @@ from twisted.trial.unittest import SynchronousTestCase
 
 from mtnd.clocks import cancel
 from mtnd.config import config_from
-from mtnd.node.exchange import Exchange
+from mtnd.node.context import NodeContext
 from mtnd.node.node import Node
-from mtnd.node.site import Site
+from mtnd.node.peer_connector import PeerConnector
 from mtnd.storage.sqlite_journal import SqliteJournal
 
 
@@ -185,16 +185,16 @@ class NodeTest(NetworkTest):
         return config_from({"agency": "AMR", "state_dir": ".", **settings}, self.folder)
 
     def start(self, config):
-        site = Site(config, self.network, lambda: 1_800_000_000 + self.network.seconds())
-        self.node = Node(site, SqliteJournal(self.folder, "AMR"))
-        self.exchange = Exchange(self.network, self.node)
+        context = NodeContext(config, self.network, lambda: 1_800_000_000 + self.network.seconds())
+        self.node = Node(context, SqliteJournal(self.folder, "AMR"))
+        self.connector = PeerConnector(self.network, self.node)
         self.node.start()
         self.addCleanup(self.node.stop)
-        self.exchange.start()
+        self.connector.start()
 
     def notes(self):
         self.network.run()
-        events = self.node.ledger.journal.events(0, 10_000)
+        events = self.node.work.journal.events(0, 10_000)
         return [event.detail["text"] for event in events if event.kind == "circuit"]
 
     def alerts(self):

@@ -14,7 +14,7 @@ class ReloaderTests(NodeTest):
         self.start(load_config(self.file))
         self.network.callFromThread = lambda *call: self.network.callLater(0, *call)
         self.jobs, self.seen = [], []
-        self.followers = [lambda: self.seen.append(self.node.site.config.timers.idle)]
+        self.followers = [lambda: self.seen.append(self.node.context.config.timers.idle)]
         self.reloader = Reloader(self.network, self.node, self.followers, self.jobs.append)
 
     def write(self, **settings):
@@ -30,7 +30,7 @@ class ReloaderTests(NodeTest):
         self.write(timers={"idle": 700})
         self.reloader.reload()
         self.network.run(5)
-        self.assertEqual(self.node.site.config.timers.idle, 600)
+        self.assertEqual(self.node.context.config.timers.idle, 600)
         self.jobs.pop()()
         self.assertEqual((self.notes()[-1], self.seen), ("The settings were reloaded", [700]))
 
@@ -78,13 +78,13 @@ class ExpiryTests(NodeTest):
     def test_an_alert_stands_from_three_weeks_before_the_end_until_renewal(self):
         authority = Authority(self.folder)
         self.start(self.config(tls=authority.issue("amr.example")))
-        end = self.node.site.config.tls.identity.chain[0].not_valid_after_utc.timestamp()
-        self.node.site.now = lambda: end - 21.5 * 86400 + self.network.seconds()
+        end = self.node.context.config.tls.identity.chain[0].not_valid_after_utc.timestamp()
+        self.node.context.now = lambda: end - 21.5 * 86400 + self.network.seconds()
         part = ExpiryPart(self.network, self.node, None)
         part.start()
         self.assertEqual(self.alerts(), [])
         self.network.advance(86400)
         self.assertIn("CN=amr.example expires at", self.alerts()[0].text)
-        self.node.site.config = self.config(tls=authority.issue("amr.example", to_day=730))
+        self.node.context.config = self.config(tls=authority.issue("amr.example", to_day=730))
         part.reload()
         self.assertEqual(self.alerts(), [])

@@ -42,7 +42,7 @@ class CopyingTests(BackupTest):
         (self.logs / "2026").mkdir()
         (self.logs / "2026" / "ms0101.log.Z").write_bytes(b"old")
         (self.logs / ".ms0101.log.1234.draft").touch()
-        self.assertEqual(self.back_up().last_seq, self.amr.ledger.last_seq)
+        self.assertEqual(self.back_up().last_seq, self.amr.work.last_seq)
         logs = {"log/2026/ms0101.log.Z", "log/mc0115.log", "log/ms0115.log"}
         state = {"journal.sqlite3", "journal.owner", "secret.json"}
         self.assertEqual(set(contents(self.copy)), {"backup.json", *state, *logs})
@@ -143,12 +143,12 @@ class RestoringTests(BackupTest):
 
     def test_one_alert_says_so_once(self):
         self.restore()
-        seq = self.amr.ledger.last_seq
+        seq = self.amr.work.last_seq
         self.amr.restart()
         (alert,) = self.amr.alerts("storage")
         self.assertIn("restored from a backup of 2027-01-15T08:00", alert["text"])
         self.assertEqual(alert["count"], 1)
-        self.assertLess(self.amr.ledger.last_seq, seq + 10)
+        self.assertLess(self.amr.work.last_seq, seq + 10)
 
     def test_no_seq_or_incident_id_issued_since_is_used_again_even_after_a_second_restore(self):
         issued = []
@@ -160,7 +160,7 @@ class RestoringTests(BackupTest):
             self.assertEqual(numbers, sorted(set(numbers)))
 
     def test_a_copy_put_in_place_by_hand_is_as_safe(self):
-        seq = self.amr.ledger.last_seq
+        seq = self.amr.work.last_seq
         self.amr.crash()
         shutil.rmtree(self.state)
         shutil.copytree(self.copy, self.state)

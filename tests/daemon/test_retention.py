@@ -199,7 +199,7 @@ class LogExpiryTests(RetentionTest):
 
     def test_nothing_is_removed_while_the_clock_is_known_to_be_wrong(self):
         self.plant("ms0101.log", 14)
-        self.amr.node.alerting.sound_soon(SKEW, "wrong")
+        self.amr.node.alerting.raise_soon(SKEW, "wrong")
         self.pass_time()
         self.assertIn("ms0101.log", self.server_logs())
 
@@ -208,8 +208,8 @@ class LogExpiryTests(RetentionTest):
             self.plant(f"ms010{day}.log", 15 - day)
         (self.logs / "mc0115.log").unlink()
         self.amr.wait(1)
-        site = self.amr.node.site
-        site.config = attrs.evolve(site.config, retention=None)
+        context = self.amr.node.context
+        context.config = attrs.evolve(context.config, retention=None)
         self.part.reload()
         self.pass_time()
         self.assertEqual(self.server_logs(), ["ms0102.log", "ms0103.log", "ms0115.log"])
@@ -251,7 +251,7 @@ class JournalExpiryTests(RetentionTest):
         self.amr.node.note("later")
         self.pass_time(10)
         self.pass_time(31 * DAY)
-        last_seq = self.amr.ledger.last_seq
+        last_seq = self.amr.work.last_seq
         self.assertIsNone(self.amr.incident(first))
         self.amr.wall_offset -= self.amr.clock.seconds()
         self.restart()

@@ -126,19 +126,21 @@ class CheckingTests(NodeTest):
         self.assertEqual(up, 0)
 
     def test_a_reload_asks_again_only_if_the_settings_changed(self):
-        site = self.amr.node.site
+        context = self.amr.node.context
         self.part.reload()
         self.answer(ahead_by=60)
         self.assertEqual(self.asked, ["first"])
-        site.config = attrs.evolve(site.config, time=attrs.evolve(site.config.time, max_skew=99))
+        context.config = attrs.evolve(
+            context.config, time=attrs.evolve(context.config.time, max_skew=99)
+        )
         self.part.reload()
         self.answer(ahead_by=60)
         self.assertEqual(self.amr.alerts("clock-skew"), [])
 
     def test_removing_the_section_ends_the_alert(self):
         self.answer(ahead_by=60)
-        site = self.amr.node.site
-        site.config = attrs.evolve(site.config, time=None)
+        context = self.amr.node.context
+        context.config = attrs.evolve(context.config, time=None)
         self.part.reload()
         self.amr.wait(DAY)
         self.assertEqual((self.amr.alerts("clock-skew"), self.part.status()), ([], {}))

@@ -139,7 +139,7 @@ class EisecTest(NodeTest):
         self.use(section(EisecSettings)(table, self.node.config.folder))
 
     def use(self, settings):
-        self.node.config = self.node.node.site.config = attrs.evolve(
+        self.node.config = self.node.node.context.config = attrs.evolve(
             self.node.config, eisec=settings
         )
 

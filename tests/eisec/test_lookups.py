@@ -150,5 +150,5 @@ class FillingTests(LookupTest):
     def test_an_incident_has_a_point_with_no_eisec_section(self):
         self.use(None)
         message, _ = self.send(None, county_map="G13 1543;546")
-        point = self.part.describe(self.node.node.caseload.find(message["incident_id"]))["point"]
+        point = self.part.describe(self.node.node.incidents.find(message["incident_id"]))["point"]
         self.assertEqual((round(point["lat"], 3), round(point["lon"], 3)), (37.989, -122.087))

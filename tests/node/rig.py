@@ -17,10 +17,10 @@ from mtnd.circuits.monitor import MonitorProtocol
 from mtnd.circuits.server import MtnServerProtocol
 from mtnd.config.loading import config_from
 from mtnd.mtn import from_json
+from mtnd.node.context import NodeContext
 from mtnd.node.node import Node
-from mtnd.node.outbound import Order
+from mtnd.node.outbound import SendRequest
 from mtnd.node.raw_link import RawLinkFactory
-from mtnd.node.site import Site
 from mtnd.storage.journal import StorageError
 from mtnd.storage.sqlite_journal import SqliteJournal
 from tests.samples import shown, wire
@@ -121,15 +121,15 @@ class Rig:
 
     def start(self):
         self.journal = FailingJournal(self.config.state_dir, self.config.agency)
-        self.node = Node(Site(self.config, self.clock, self.now), self.journal)
-        self.ledger = self.node.ledger
+        self.node = Node(NodeContext(self.config, self.clock, self.now), self.journal)
+        self.work = self.node.work
         self.node.start()
 
     def crash(self):
         """As kill -9 would: nothing more is run or stored."""
         self.journal.failing = True
-        self.node.logbook.stop()
-        self.ledger.close()
+        self.node.day_logs.stop()
+        self.work.close()
         for timer in self.clock.getDelayedCalls()[:]:
             timer.cancel()
 
@@ -159,7 +159,7 @@ class Rig:
 
     def order(self, to, message, **fields):
         """Give the Deferred, without letting the reactor's turn end."""
-        return self.node.send(Order(from_json(message), to, **fields))
+        return self.node.send(SendRequest(from_json(message), to, **fields))
 
     def settle(self, deferred):
         """Give the result, or raise the failure."""
@@ -177,14 +177,14 @@ class Rig:
         return self.settle(self.node.close_incident(incident_id, "supervisor"))
 
     def incident(self, incident_id=ID):
-        incident = self.node.caseload.find(incident_id)
+        incident = self.node.incidents.find(incident_id)
         return incident and incident.to_json()
 
     def state(self, incident_id=ID):
         return self.incident(incident_id)["state"]
 
     def units(self):
-        return {(u.agency, u.unit_id): u.to_json() for u in self.ledger.units.current.values()}
+        return {(u.agency, u.unit_id): u.to_json() for u in self.work.units.current.values()}
 
     def alerts(self, kind=None):
         standing = (alert.to_json() for alert in self.node.alerting.standing())

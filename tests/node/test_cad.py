@@ -99,14 +99,14 @@ class ExternalTests(NodeTest):
         self.assertEqual((self.answers(), self.amr.alert_kinds()), (False, ["cad-down"]))
 
     def test_what_was_missed_is_offered_until_an_attached_cad_shows_life(self):
-        before = self.amr.ledger.last_seq
+        before = self.amr.work.last_seq
         self.cfd.say(request_packet(ID) + request_packet(OTHER_ID))
         self.amr.restart()
         self.amr.watch(as_cad=True)
         self.assertEqual(self.amr.node.cad.resume_point, before)
         self.amr.node.cad.show_life()
         self.amr.wait(0)
-        self.assertEqual(self.amr.node.cad.resume_point, self.amr.ledger.last_seq)
+        self.assertEqual(self.amr.node.cad.resume_point, self.amr.work.last_seq)
 
     def test_the_alert_for_each_missed_request_clears_when_it_is_answered(self):
         self.cfd.say(request_packet(ID) + more_packet(ID))

@@ -21,7 +21,7 @@ class FeedTests(ProviderTest):
         self.ended = []
         self.outlet = Outlet(self.reader, lambda: self.ended.append("cut off"))
         self.feed = Feed(
-            self.amr.ledger, self.outlet, 1, numbered, lambda: self.ended.append("failed")
+            self.amr.work, self.outlet, 1, numbered, lambda: self.ended.append("failed")
         )
 
     def received(self):
@@ -31,7 +31,7 @@ class FeedTests(ProviderTest):
         self.feed.start()
         self.cfd.say("MI90¶")
         self.cfd.say("MI90¶")
-        self.assertEqual(self.received(), list(range(2, self.amr.ledger.last_seq + 1)))
+        self.assertEqual(self.received(), list(range(2, self.amr.work.last_seq + 1)))
 
     def test_catching_up_waits_for_a_slow_reader(self):
         self.outlet.pauseProducing()
@@ -40,7 +40,7 @@ class FeedTests(ProviderTest):
         self.assertEqual(self.received(), [2, 3, 4])
         self.outlet.resumeProducing()
         self.amr.wait(0)
-        self.assertEqual(self.received(), list(range(2, self.amr.ledger.last_seq + 1)))
+        self.assertEqual(self.received(), list(range(2, self.amr.work.last_seq + 1)))
 
     def test_a_reader_that_stalls_while_catching_up_is_cut_off(self):
         self.outlet.MAX_WAITING = 20

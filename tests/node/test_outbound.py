@@ -19,9 +19,9 @@ class OutboundTest(NodeTest):
 
     def refusal(self, to, message, **fields):
         """The field at fault. Nothing may have been recorded."""
-        last = self.amr.ledger.last_seq
+        last = self.amr.work.last_seq
         error = self.assertRaises(Unsendable, self.amr.send, to, message, **fields)
-        self.assertEqual(self.amr.ledger.last_seq, last)
+        self.assertEqual(self.amr.work.last_seq, last)
         return error.field
 
 

@@ -36,7 +36,7 @@ class PagerTests(NodeTest):
         self.amr = self.rig(alerts={"command": command})
         self.pages = []
         reactor = SimpleNamespace(spawnProcess=self.spawn, callLater=self.amr.clock.callLater)
-        Pager(reactor, self.amr.ledger, self.amr.node.alerting)
+        Pager(reactor, self.amr.work, self.amr.node.alerting)
         return self.amr.connect("CFD", "server")
 
     def spawn(self, protocol, program, arguments, environment, folder):

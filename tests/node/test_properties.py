@@ -6,7 +6,7 @@ from collections import Counter
 
 from twisted.trial.unittest import SynchronousTestCase
 
-from mtnd.node.ledger import Refusal
+from mtnd.node.unit_of_work import Refusal
 from mtnd.storage.journal import StorageError
 from tests.node.rig import PEERS, Rig, more_packet, status_packet
 from tests.samples import request, request_packet, shown, unit_status
@@ -94,11 +94,11 @@ class Chaos:
         deferred.addErrback(lambda failure: failure.trap(Refusal, StorageError))
 
     def state(self):
-        ledger = self.rig.ledger
+        work = self.rig.work
         return (
-            ledger.incidents.current,
-            [self.rig.node.caseload.find(incident_id) for incident_id in IDS],
-            ledger.units.current,
+            work.incidents.current,
+            [self.rig.node.incidents.find(incident_id) for incident_id in IDS],
+            work.units.current,
             [alert for alert in self.rig.alerts() if alert["kind"] != "cad-down"],
         )
 

@@ -91,7 +91,7 @@ class AssignmentTests(SupervisionTest):
         self.cfd.wait(REPLY)
         self.cfd.close_incident(ID)
         self.cfd.wait(ASSIGNMENT)
-        self.assertEqual((self.cfd.alerts(), self.cfd.ledger.incidents.current), ([], {}))
+        self.assertEqual((self.cfd.alerts(), self.cfd.work.incidents.current), ([], {}))
 
 
 class ProviderTests(ProviderTest):

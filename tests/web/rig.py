@@ -16,9 +16,9 @@ from twisted.python.failure import Failure
 from twisted.trial.unittest import SynchronousTestCase
 
 from mtnd.config import config_from
-from mtnd.node.exchange import Exchange
+from mtnd.node.context import NodeContext
 from mtnd.node.node import Node
-from mtnd.node.site import Site
+from mtnd.node.peer_connector import PeerConnector
 from mtnd.storage.journal import StorageError
 from mtnd.storage.sqlite_journal import SqliteJournal
 from mtnd.storage.tokens import Tokens
@@ -61,10 +61,10 @@ class WebTest(SynchronousTestCase):
         self.clock = MemoryReactorClock()
         peers = {"CFD": {"calls_from": CFD.host}, "SRM": {"dial": "10.0.0.3:142"}}
         settings = {"agency": "AMR", "state_dir": ".", "peers": peers, "cad": self.cad}
-        site = Site(
+        context = NodeContext(
             config_from(settings, self.folder), self.clock, lambda: 1.8e9 + self.clock.seconds()
         )
-        self.node = Node(site, SqliteJournal(self.folder, "AMR"))
+        self.node = Node(context, SqliteJournal(self.folder, "AMR"))
         self.tokens = Tokens(self.folder)
         self.tokens.ensure_first()
         self.token = (self.folder / "api.token").read_text().strip()
@@ -72,9 +72,9 @@ class WebTest(SynchronousTestCase):
         self.web = WebFactory(self.clock, self.api)
         self.node.start()
         self.addCleanup(self.node.stop)
-        exchange = Exchange(self.clock, self.node)
-        exchange.start()
-        self.cfd = Connection(exchange.server)
+        connector = PeerConnector(self.clock, self.node)
+        connector.start()
+        self.cfd = Connection(connector.server)
         self.srm = Connection(self.clock.tcpClients[0][2])
         self.contract = None
         self.contract = Contract(self.get("/v1/openapi.json"))
@@ -93,7 +93,7 @@ class WebTest(SynchronousTestCase):
         def commit(batch):
             raise StorageError("the disk is full")
 
-        self.patch(self.node.ledger.journal, "commit", commit)
+        self.patch(self.node.work.journal, "commit", commit)
 
     def begin(self, method, path, body=b"", headers=None, token=True):
         body = json.dumps(body).encode() if isinstance(body, dict) else body

@@ -13,7 +13,7 @@ class EventTest(WebTest):
         self.settle()
 
     def through_last(self, first):
-        return list(range(first, self.node.ledger.last_seq + 1))
+        return list(range(first, self.node.work.last_seq + 1))
 
 
 class PageTests(EventTest):
@@ -46,7 +46,7 @@ class PageTests(EventTest):
 
 class StreamTests(EventTest):
     def test_with_no_place_it_starts_from_now(self):
-        before = self.node.ledger.last_seq
+        before = self.node.work.last_seq
         stream = self.stream()
         self.chatter(2)
         self.assertEqual(numbers(stream.events()), [before + 1, before + 2])

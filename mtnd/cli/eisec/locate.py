@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from mtnd.cli import options
 from mtnd.cli.client import NodeClient
 from mtnd.cli.output import local_time, print_json, say
-from mtnd.forms import Json
+from mtnd.formatting import Json
 
 _POLL_SECONDS = 0.3
 _UNITS = {

@@ -9,7 +9,7 @@ from pathlib import Path
 from mtnd.cli import options
 from mtnd.cli.log import reading
 from mtnd.cli.output import warn
-from mtnd.forms import Json, rfc3339, visible
+from mtnd.formatting import Json, rfc3339, visible
 from mtnd.mtn import PacketError, decode, to_json
 from mtnd.mtn.packets import packet_text
 from mtnd.mtn.records import NOTE, RECEIVED, SENT, UNDELIVERABLE

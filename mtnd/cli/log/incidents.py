@@ -10,7 +10,7 @@ from datetime import tzinfo
 from mtnd.cli import options
 from mtnd.cli.log import reading
 from mtnd.cli.output import warn
-from mtnd.forms import visible
+from mtnd.formatting import visible
 from mtnd.reports.analysis import Analysis
 from mtnd.reports.caveats import caveats
 from mtnd.reports.period import duration, local, stamp

@@ -15,7 +15,7 @@ from mtnd.storage.journal import StorageError
 PACKED, REMOVED = "packed", "removed"
 
 
-class LogKeeper:
+class LogRetention:
     """Files change hands within one reactor turn, so no record can come in between."""
 
     # Packets that came just before midnight are still being logged just after it.
@@ -24,8 +24,8 @@ class LogKeeper:
     def __init__(self, node: Node, run_chore: Callable[..., Awaitable[Done]]) -> None:
         self._node = node
         self._run_chore = run_chore
-        self._folder = node.site.config.log_folder
-        self._zone = node.site.config.timezone
+        self._folder = node.context.config.log_folder
+        self._zone = node.context.config.timezone
 
     def files(self) -> list[Path]:
         with suppress(BlockingIOError), packing.holding_still(self._folder, to_change=True):
@@ -81,7 +81,7 @@ class LogKeeper:
     def _changing(self, log: Path) -> Iterator[None]:
         with packing.holding_still(self._folder, to_change=True):
             if log.parent == self._folder:
-                self._node.logbook.release(log.name)
+                self._node.day_logs.release(log.name)
             yield
 
 

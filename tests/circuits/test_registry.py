@@ -18,18 +18,18 @@ class AnsweredTests(NodeTest):
         return socket.take()
 
     def eavesdropper(self, host="10.0.0.1"):
-        socket = self.network.call_in(self.exchange.eavesdrop, host)
+        socket = self.network.call_in(self.connector.eavesdrop, host)
         self.network.run()
         socket.clear()
         return socket
 
     def test_a_second_mtn_circuit_replaces_the_first(self):
-        first, second = (self.network.call_in(self.exchange.server) for _ in range(2))
+        first, second = (self.network.call_in(self.connector.server) for _ in range(2))
         self.assertEqual(self.ask(second), b"MI91\x04")
         self.assertEqual((first.closed, self.alerts()), (True, []))
 
     def test_every_eavesdropper_hears_the_records_without_their_time(self):
-        caller = self.network.call_in(self.exchange.server)
+        caller = self.network.call_in(self.connector.server)
         listeners = [self.eavesdropper(), self.eavesdropper("10.0.0.2")]
         listeners[0].clear()
         self.ask(caller)
@@ -43,34 +43,34 @@ class AnsweredTests(NodeTest):
         self.assertFalse(self.eavesdropper().closed)
 
     def test_a_stalled_eavesdropper_is_dropped_and_traffic_goes_on(self):
-        listener, caller = self.eavesdropper(), self.network.call_in(self.exchange.server)
+        listener, caller = self.eavesdropper(), self.network.call_in(self.connector.server)
         listener.producer.pauseProducing()
         caller.protocol.dataReceived((b"MI80a|b^" + b"x" * 3900 + b"\x04") * 280)
         self.assertEqual(self.ask(caller)[-5:], b"MI91\x04")
         self.assertIn("Eavesdrop circuit from CFD is down: it stopped reading", self.notes())
 
     def test_a_closed_circuit_is_noted_and_alerted_until_it_is_back(self):
-        self.network.call_in(self.exchange.server).close()
+        self.network.call_in(self.connector.server).close()
         self.assertIn("MTN circuit from CFD is down", self.notes()[-1])
         self.assertEqual([alert.cause.kind for alert in self.alerts()], ["circuit-down"])
-        self.network.call_in(self.exchange.server)
+        self.network.call_in(self.connector.server)
         self.assertEqual(self.alerts(), [])
 
     def test_half_a_packet_at_the_end_reaches_a_person(self):
-        socket = self.network.call_in(self.exchange.server)
+        socket = self.network.call_in(self.connector.server)
         socket.protocol.dataReceived(b"MI01CFD39")
         socket.close()
         self.assertIn("protocol-error", [alert.cause.kind for alert in self.alerts()])
 
     def test_a_stranger_can_neither_fill_the_log_nor_hide_an_agencys_refusal(self):
         for _ in range(1000):
-            self.network.call_in(self.exchange.server, "10.9.9.9")
+            self.network.call_in(self.connector.server, "10.9.9.9")
         self.eavesdropper()
         self.eavesdropper()
         self.assertIn("CFD already has a circuit", self.notes()[-1])
         self.assertEqual(sum("10.9.9.9" in note for note in self.notes()), 20)
         self.network.run(301)
-        self.network.call_in(self.exchange.server, "10.9.9.9")
+        self.network.call_in(self.connector.server, "10.9.9.9")
         self.assertIn("980 more refusals were not noted", self.notes()[-1])
 
 
@@ -79,7 +79,7 @@ class FailedHandshakeTests(NodeTest):
         tls = Authority(self.folder).issue("amr.example")
         self.start(self.config(tls=tls, peers={"CFD": CFD | {"tls_name": "cfd.example"}}))
         for _ in range(100):
-            self.network.call_in(self.exchange.server).close()
+            self.network.call_in(self.connector.server).close()
         self.assertEqual(sum("TLS failed" in note for note in self.notes()), 20)
 
 
@@ -108,15 +108,15 @@ class ChangedSettingsTests(NodeTest):
         super().setUp()
         self.network.on_call = Call.answer
         self.start(self.config(peers={"CFD": CFD, "SOT": SOT}))
-        self.network.call_in(self.exchange.server)
-        self.network.call_in(self.exchange.eavesdrop)
+        self.network.call_in(self.connector.server)
+        self.network.call_in(self.connector.eavesdrop)
         self.network.run(30)
-        self.before = self.node.switchboard.circuits()
+        self.before = self.node.circuits.circuits()
 
     def dropped_by(self, peers, **settings):
-        self.node.site.config = self.config(peers=peers, **settings)
-        self.exchange.reload()
-        self.node.switchboard.forget_unconfigured()
+        self.node.context.config = self.config(peers=peers, **settings)
+        self.connector.reload()
+        self.node.circuits.forget_unconfigured()
         self.network.run()
         return sorted(circuit.role for circuit in self.before if not circuit.writable)
 
@@ -159,4 +159,4 @@ class ChangedSettingsTests(NodeTest):
     def test_clear_circuits_are_dropped_when_their_peer_is_set_to_tls(self):
         peers = {"CFD": CFD | {"tls_name": "cfd.example"}, "SOT": SOT | {"tls_name": "sot.example"}}
         self.dropped_by(peers, tls=Authority(self.folder).issue("amr.example"))
-        self.assertEqual(self.node.switchboard.circuits(), [])
+        self.assertEqual(self.node.circuits.circuits(), [])

@@ -13,8 +13,8 @@ from mtnd.dispatch.events import Event
 from mtnd.dispatch.incidents import Incident
 from mtnd.dispatch.tracked import Tracked
 from mtnd.dispatch.units import Unit
-from mtnd.forms import Json
-from mtnd.node.site import Site
+from mtnd.formatting import Json
+from mtnd.node.context import NodeContext
 from mtnd.storage.journal import Batch, IJournal, IncidentEntry, Snapshot, StorageError
 
 _T = TypeVar("_T")
@@ -30,13 +30,13 @@ class Committed(NamedTuple):
     incidents: list[Incident]
 
 
-class _Work(NamedTuple):
+class _Step(NamedTuple):
     step: Callable[[], Any]
     answer: "Deferred[Any] | None" = None
     fallback: Callable[[], object] | None = None
 
 
-class Ledger:
+class UnitOfWork:
     """Steps wait for the end of the reactor's turn, so a burst shares one fsync.
 
     A step changes only the tracked state here, and leaves anything visible to `after_commit`.
@@ -47,8 +47,8 @@ class Ledger:
     # While the journal fails, this many steps are kept in memory to be stored late.
     MAX_KEPT = 10_000
 
-    def __init__(self, site: Site, journal: IJournal) -> None:
-        self.site = site
+    def __init__(self, context: NodeContext, journal: IJournal) -> None:
+        self.context = context
         self.journal = journal
         self.incidents: Tracked[str, Incident] = Tracked()
         self.units: Tracked[str, Unit] = Tracked()
@@ -63,7 +63,7 @@ class Ledger:
         # Steps of their own: for a fault in a step, and for recovery with a count of steps lost.
         self.on_fault: list[Callable[[], None]] = []
         self.on_recovery: list[Callable[[Alert, int], None]] = []
-        self._queue: list[_Work] = []
+        self._queue: list[_Step] = []
         self._effects: list[tuple[Callable[..., object], tuple[Any, ...]]] = []
         self._lost = 0
         self._timer: IDelayedCall | None = None
@@ -93,7 +93,7 @@ class Ledger:
         if self.failure and len(self._queue) >= self.MAX_KEPT:
             self._lost += 1
         else:
-            self._enqueue(_Work(step, fallback=fallback))
+            self._enqueue(_Step(step, fallback=fallback))
 
     def run(self, step: Callable[[], _T]) -> "Deferred[_T]":
         """Give the step's result once it is committed. It fails rather than being done late."""
@@ -101,12 +101,12 @@ class Ledger:
         if self.failure or self._closed:
             answer.errback(StorageError(self.failure.text if self.failure else "mtnd is stopping"))
         else:
-            self._enqueue(_Work(step, answer))
+            self._enqueue(_Step(step, answer))
         return answer
 
     def record(self, kind: str, time: float | None = None, **fields: Any) -> Event:
         seq = self.last_seq + len(self.staged) + 1
-        event = Event(seq, self.site.now() if time is None else time, kind, **fields)
+        event = Event(seq, self.context.now() if time is None else time, kind, **fields)
         self.staged.append(event)
         return event
 
@@ -126,14 +126,16 @@ class Ledger:
             work, self._queue = self._queue, []
             self._commit(work)
 
-    def _enqueue(self, work: _Work) -> None:
+    def _enqueue(self, work: _Step) -> None:
         self._queue.append(work)
         if self._timer is None:
-            self._timer = self.site.clock.callLater(0, self.flush)
+            self._timer = self.context.clock.callLater(0, self.flush)
 
     def _recover(self, failure: Alert) -> None:
         # A trifle first, so that a long backlog is not run again every second.
-        if not self._commit([_Work(lambda: self.marks.put("probe", self.site.now()))], keep=False):
+        if not self._commit(
+            [_Step(lambda: self.marks.put("probe", self.context.now()))], keep=False
+        ):
             return
         kept, self._queue = self._queue, []
         if not self._commit(kept):
@@ -144,7 +146,7 @@ class Ledger:
         for step in self.on_recovery:
             self.submit(lambda step=step: step(failure, lost))  # type: ignore[misc]
 
-    def _commit(self, work: list[_Work], keep: bool = True) -> bool:
+    def _commit(self, work: list[_Step], keep: bool = True) -> bool:
         try:
             while not self._run_steps(work):
                 self._undo()
@@ -156,7 +158,7 @@ class Ledger:
         self._announce()
         return True
 
-    def _run_steps(self, work: list[_Work]) -> bool:
+    def _run_steps(self, work: list[_Step]) -> bool:
         """False if a faulty step was taken out, so that the rest must run again without it."""
         for place, (step, answer, fallback) in enumerate(work):
             try:
@@ -168,13 +170,13 @@ class Ledger:
                     self.after_commit(answer.errback, refusal)
             except Exception as fault:
                 _log.failure("A step failed")
-                work[place : place + 1] = [_Work(fallback)] if fallback else []
+                work[place : place + 1] = [_Step(fallback)] if fallback else []
                 if answer:
                     # Whoever waits must not see the half-made changes.
                     self._undo()
                     answer.errback(fault)
                 elif step not in self.on_fault:
-                    work.extend(map(_Work, self.on_fault))
+                    work.extend(map(_Step, self.on_fault))
                 return False
             else:
                 if answer:
@@ -223,8 +225,8 @@ class Ledger:
             except Exception:
                 _log.failure("Announcing a commit failed")
 
-    def _fail(self, work: list[_Work], error: StorageError) -> None:
-        now = self.site.now()
+    def _fail(self, work: list[_Step], error: StorageError) -> None:
+        now = self.context.now()
         text = f"Nothing can be stored, so no request is acknowledged or sent: {error}"
         earlier = self.failure
         if earlier:
@@ -235,7 +237,7 @@ class Ledger:
         work, self._queue = work + self._queue, []
         self._queue.extend(item for item in work if item.answer is None)
         cancel(self._timer)
-        self._timer = self.site.clock.callLater(self.RETRY_SECONDS, self.flush)
+        self._timer = self.context.clock.callLater(self.RETRY_SECONDS, self.flush)
         for item in work:
             if item.answer:
                 item.answer.errback(error)

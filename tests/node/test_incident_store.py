@@ -3,7 +3,7 @@
 import gc
 
 from mtnd.dispatch.incidents import Incident
-from mtnd.node.caseload import Caseload
+from mtnd.node.incident_store import IncidentStore
 from tests.node.rig import ID, ProviderTest, more_packet, status_packet
 from tests.samples import request_packet, unit_status
 
@@ -29,7 +29,7 @@ class MemoryTests(ProviderTest):
         self.assertEqual(in_memory("GONE"), ["GONE-NOT"])
 
     def test_looking_closed_incidents_up_keeps_only_a_few(self):
-        self.patch(Caseload, "MAX_RECALLED", 3)
+        self.patch(IncidentStore, "MAX_RECALLED", 3)
         for number in range(10):
             self.play(f"SEEN{number}")
             self.assertEqual(self.amr.state(f"SEEN{number}"), "closed")
@@ -40,7 +40,7 @@ class MemoryTests(ProviderTest):
         self.cfd.say(request_packet(ID))
         self.amr.restart()
         self.assertEqual(
-            (list(self.amr.ledger.incidents.current), self.amr.journal.replays), ([ID], 1)
+            (list(self.amr.work.incidents.current), self.amr.journal.replays), ([ID], 1)
         )
 
     def test_a_peer_that_repeats_itself_about_a_closed_incident_costs_one_replay(self):
@@ -55,11 +55,11 @@ class MemoryTests(ProviderTest):
             self.cfd.say(more_packet(ID)),
             [f"MI04{ID}^M61|AAM2^{s}" for s in ("DI", "OS", "A1")] + [f"MI02{ID}"],
         )
-        [incident] = self.amr.node.caseload.open_incidents()
+        [incident] = self.amr.node.incidents.open_incidents()
         self.assertEqual(list(incident.units["AMR", "M61"].times), ["DI", "OS", "A1"])
 
     def test_past_the_limit_the_unit_heard_from_longest_ago_is_forgotten(self):
-        self.patch(Caseload, "MAX_UNITS", 3)
+        self.patch(IncidentStore, "MAX_UNITS", 3)
         for unit_id in "ABCAD":
             self.amr.wait(1)
             self.cfd.say(status_packet(ID, "AA", unit_id))

@@ -12,10 +12,10 @@ from mtnd.circuits.circuit import Circuit
 from mtnd.clocks import cancel
 from mtnd.dispatch.alerts import Cause
 from mtnd.dispatch.events import CLIENT, EAVESDROP, LOG_OF_ROLE, MONITOR, SERVER, SERVER_LOG
-from mtnd.forms import Json, rfc3339, visible
+from mtnd.formatting import Json, rfc3339, visible
 from mtnd.mtn.packets import packet_text
 from mtnd.node.alerting import Alerting
-from mtnd.node.ledger import Committed, Ledger
+from mtnd.node.unit_of_work import Committed, UnitOfWork
 from mtnd.throttle import Throttle
 
 _log = Logger()
@@ -42,24 +42,24 @@ class Line(NamedTuple):
         return Cause("circuit-down", self.peer, topic=self.role)
 
 
-class Switchboard:
-    def __init__(self, ledger: Ledger, alerting: Alerting) -> None:
-        self._ledger = ledger
+class CircuitRegistry:
+    def __init__(self, work: UnitOfWork, alerting: Alerting) -> None:
+        self._work = work
         self._alerting = alerting
         self._circuits: dict[Line, Circuit] = {}
         self._eavesdroppers: list[Circuit] = []
         self._since: dict[Line, float] = {}
-        self._started = ledger.site.now()
+        self._started = work.context.now()
         self._probations: dict[Line, IDelayedCall] = {}
         # Apart, so that a stranger's calls cannot hide why an agency is being refused.
-        self._strangers = Throttle(ledger.site.clock, burst=20, interval=300)
-        self._refusals = Throttle(ledger.site.clock, burst=20, interval=300)
+        self._strangers = Throttle(work.context.clock, burst=20, interval=300)
+        self._refusals = Throttle(work.context.clock, burst=20, interval=300)
         self._stopping = False
-        ledger.subscribers.append(self._echo)
+        work.subscribers.append(self._echo)
 
     def lines(self) -> Iterator[Line]:
         """Every circuit that the settings allow."""
-        for code in self._ledger.site.config.peers:
+        for code in self._work.context.config.peers:
             yield from self._lines_of(code)
 
     def circuit(self, peer: str, role: str) -> Circuit | None:
@@ -99,40 +99,40 @@ class Switchboard:
         self._note(line, True, f"{line} is up ({circuit.address})")
         if circuit.doubtful:
             # Or a server that keeps turning us away would raise a new alert at every call.
-            self._probations[line] = self._ledger.site.clock.callLater(
-                circuit.PROBATION_SECONDS, self._ledger.submit, partial(self._restore, line)
+            self._probations[line] = self._work.context.clock.callLater(
+                circuit.PROBATION_SECONDS, self._work.submit, partial(self._restore, line)
             )
         elif line.role != EAVESDROP:
-            self._ledger.submit(partial(self._restore, line))
+            self._work.submit(partial(self._restore, line))
         return True
 
     def disconnect(self, circuit: Circuit) -> None:
         line = Line(circuit.peer, circuit.role)
         if circuit.role != EAVESDROP and circuit.framer.unfinished:
-            self._ledger.submit(partial(self._report_torn, line, circuit.framer.unfinished))
+            self._work.submit(partial(self._report_torn, line, circuit.framer.unfinished))
         if self._circuits.get(line) is circuit:
             self._remove(line)
             text = f"{line} is down: {circuit.why_ended}"
             self._note(line, False, text)
             if line.role != EAVESDROP and not self._stopping and line in self._lines_of(line.peer):
-                self._alerting.sound_soon(line.outage, text)
+                self._alerting.raise_soon(line.outage, text)
 
     def report_failed_dial(self, line: Line, why: str) -> None:
         text = f"{line} is down: {why}"
         if line not in self._since:
             self._note(line, False, text)
-        self._alerting.sound_soon(line.outage, text)
+        self._alerting.raise_soon(line.outage, text)
 
     def report_absentees(self) -> None:
         """Raise the callers who had a circuit before this start, and have not come back."""
         for line in self.lines():
-            known = self._ledger.marks.current.get(f"called.{line.peer}")
+            known = self._work.marks.current.get(f"called.{line.peer}")
             if line.role == SERVER and known and line not in self._since:
-                self._alerting.sound_soon(line.outage, f"{line} is down: no call since our start")
+                self._alerting.raise_soon(line.outage, f"{line} is down: no call since our start")
 
     def forget_unconfigured(self) -> None:
         """Clear the outages of circuits that the settings no longer allow."""
-        self._ledger.submit(self._clear_unconfigured)
+        self._work.submit(self._clear_unconfigured)
 
     def refuse(self, role: str, address: str, why: str) -> None:
         unnoted = (self._strangers if why == STRANGER else self._refusals).admit()
@@ -142,20 +142,20 @@ class Switchboard:
         text = f"Refused a call to the {port} port from {address}: {why}"
         text += f" ({unnoted} more refusals were not noted)" if unnoted else ""
         _log.warn("{text}", text=text)
-        now = self._ledger.site.now()
-        self._ledger.submit(lambda: self._ledger.note(text, SERVER_LOG, time=now, role=role))
+        now = self._work.context.now()
+        self._work.submit(lambda: self._work.note(text, SERVER_LOG, time=now, role=role))
 
     def begin_stopping(self) -> None:
         self._stopping = True
 
     def _lines_of(self, code: str) -> Iterator[Line]:
-        if peer := self._ledger.site.config.peers.get(code):
+        if peer := self._work.context.config.peers.get(code):
             allowed = (peer.calls_from, peer.dial, peer.eavesdrops_from, peer.monitor)
             yield from (Line(code, r) for r, some in zip(_NAMES, allowed, strict=True) if some)
 
     def _clear_unconfigured(self) -> None:
         allowed = {line.outage for line in self.lines()}
-        for cause in self._ledger.alerts.of_kind("circuit-down"):
+        for cause in self._work.alerts.of_kind("circuit-down"):
             # One with no peer is an EISEC link's.
             if cause.peer and cause not in allowed:
                 self._alerting.clear(cause)
@@ -167,22 +167,22 @@ class Switchboard:
             self._eavesdroppers.remove(circuit)
 
     def _note(self, line: Line, up: bool, text: str) -> None:
-        now = self._since[line] = self._ledger.site.now()
+        now = self._since[line] = self._work.context.now()
         _log.info("{text}", text=text)
         fields = {"time": now, "peer": line.peer, "role": line.role}
         logs = LOG_OF_ROLE[line.role]
-        self._ledger.submit(lambda: self._ledger.note(text, logs, {"up": up}, **fields))
+        self._work.submit(lambda: self._work.note(text, logs, {"up": up}, **fields))
 
     def _restore(self, line: Line) -> None:
         self._alerting.clear(line.outage)
         if line.role == SERVER:
-            self._ledger.marks.put(f"called.{line.peer}", True)
+            self._work.marks.put(f"called.{line.peer}", True)
 
     def _report_torn(self, line: Line, fragment: bytes) -> None:
         text = f"{line} ended in the middle of a packet"
         whole = f"{text}: {visible(packet_text(fragment))}"
-        self._ledger.note(whole, LOG_OF_ROLE[line.role], peer=line.peer, role=line.role)
-        self._alerting.sound(Cause("protocol-error", line.peer, topic="torn"), text)
+        self._work.note(whole, LOG_OF_ROLE[line.role], peer=line.peer, role=line.role)
+        self._alerting.raise_alert(Cause("protocol-error", line.peer, topic="torn"), text)
 
     def _echo(self, committed: Committed) -> None:
         if self._eavesdroppers:

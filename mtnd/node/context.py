@@ -10,7 +10,7 @@ from mtnd.config import Config
 
 
 @define
-class Site:
+class NodeContext:
     """Read `config` at each use, since a reload replaces it."""
 
     config: Config

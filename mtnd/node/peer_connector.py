@@ -11,11 +11,11 @@ from mtnd.circuits.server import MtnServerFactory
 from mtnd.circuits.tls import Demand, Trust
 from mtnd.config import Config
 from mtnd.dispatch.events import EAVESDROP, SERVER
+from mtnd.node.circuit_registry import Line
 from mtnd.node.node import Node
-from mtnd.node.switchboard import Line
 
 
-class Exchange:
+class PeerConnector:
     def __init__(self, reactor: Any, node: Node) -> None:
         self._reactor = reactor
         self._node = node
@@ -28,12 +28,12 @@ class Exchange:
 
     def reload(self) -> None:
         """Follow the settings as they now are. A circuit that they still allow stays up."""
-        config = self._node.site.config
+        config = self._node.context.config
         peers, demands = config.peers.items(), _demands(config)
         self.server.admit({code: peer.calls_from for code, peer in peers}, demands)
         self.eavesdrop.admit({code: peer.eavesdrops_from for code, peer in peers}, demands)
         self._revise_diallers(config, demands)
-        for circuit in self._node.switchboard.circuits():
+        for circuit in self._node.circuits.circuits():
             if not self._allows(circuit):
                 circuit.drop("the settings no longer allow it")
 

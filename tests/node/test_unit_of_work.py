@@ -1,7 +1,7 @@
 """Nothing is said before it is stored, and nothing is said while nothing can be."""
 
-from mtnd.node.caseload import Caseload
-from mtnd.node.ledger import Ledger
+from mtnd.node.incident_store import IncidentStore
+from mtnd.node.unit_of_work import UnitOfWork
 from mtnd.storage.journal import StorageError
 from mtnd.storage.sqlite_journal import SqliteJournal
 from tests.node.rig import ID, OTHER_ID, ProviderTest, status_packet
@@ -44,7 +44,7 @@ class CommitTests(ProviderTest):
 
     def test_a_faulty_subscriber_does_not_silence_the_others(self):
         told = []
-        self.amr.ledger.subscribers[:0] = [lambda committed: 1 / 0, told.append]
+        self.amr.work.subscribers[:0] = [lambda committed: 1 / 0, told.append]
         self.assertEqual(self.cfd.say("MI90¶"), ["MI91"])
         self.assertEqual((len(told), len(self.flushLoggedErrors(ZeroDivisionError))), (1, 1))
 
@@ -53,7 +53,7 @@ class FaultTests(ProviderTest):
     def setUp(self):
         super().setUp()
         self.cfd.say(request_packet(ID))
-        self.patch(Caseload, "track_unit", lambda *arguments: 1 / 0)
+        self.patch(IncidentStore, "track_unit", lambda *arguments: 1 / 0)
 
     def test_a_packet_that_meets_a_fault_is_kept_unread_and_costs_no_other(self):
         answers = self.cfd.say(request_packet(OTHER_ID) + status_packet(ID, "DI") + "MI90¶")
@@ -74,7 +74,7 @@ class FailingJournalTests(ProviderTest):
 
     def mend_journal(self):
         self.amr.journal.failing = False
-        self.amr.wait(Ledger.RETRY_SECONDS)
+        self.amr.wait(UnitOfWork.RETRY_SECONDS)
 
     def test_there_is_no_02_and_no_91(self):
         self.fail_journal()
@@ -101,7 +101,7 @@ class FailingJournalTests(ProviderTest):
         self.assertEqual(self.cfd.say(request_packet(ID) + "MI90¶"), [f"MI02{ID}", "MI91"])
         self.assertEqual(self.amr.alert_kinds(), ["duplicate-request"])
         numbers = [event["seq"] for event in self.amr.events()]
-        self.assertEqual(numbers, list(range(1, self.amr.ledger.last_seq + 1)))
+        self.assertEqual(numbers, list(range(1, self.amr.work.last_seq + 1)))
 
     def test_a_send_fails_at_once_and_is_not_done_later(self):
         self.cfd.say(request_packet(ID))
@@ -113,7 +113,7 @@ class FailingJournalTests(ProviderTest):
         self.assertEqual((self.cfd.read(), self.amr.incident(), self.amr.units()), ([], before, {}))
 
     def test_past_the_limit_packets_are_lost_and_counted(self):
-        self.patch(Ledger, "MAX_KEPT", 3)
+        self.patch(UnitOfWork, "MAX_KEPT", 3)
         self.fail_journal()
         for _ in range(5):
             self.cfd.say("MI90¶")
@@ -122,7 +122,7 @@ class FailingJournalTests(ProviderTest):
         self.assertIn("2 packets and notes were lost", self.amr.alerts("storage")[0]["text"])
 
     def test_a_timer_that_ran_out_past_the_limit_still_raises_its_alert(self):
-        self.patch(Ledger, "MAX_KEPT", 1)
+        self.patch(UnitOfWork, "MAX_KEPT", 1)
         self.cfd.say(request_packet(ID))
         self.fail_journal()
         self.cfd.say("MI90¶")

@@ -9,7 +9,7 @@ from mtnd.clocks import cancel, every
 from mtnd.dispatch.alerts import Cause
 from mtnd.dispatch.events import CLIENT_LOG, SERVER_LOG
 from mtnd.node.alerting import Alerting
-from mtnd.node.ledger import Committed, Ledger
+from mtnd.node.unit_of_work import Committed, UnitOfWork
 from mtnd.storage.day_log import DayLog
 from mtnd.storage.journal import StorageError
 
@@ -18,17 +18,17 @@ _log = Logger()
 _UNWRITABLE = Cause("storage", topic="logs")
 
 
-class Logbook:
+class DayLogWriter:
     """A log that cannot be written does not stop traffic, since the journal completes it later."""
 
     SETTLE_SECONDS = 2.0
 
-    def __init__(self, ledger: Ledger, alerting: Alerting) -> None:
-        self._ledger = ledger
+    def __init__(self, work: UnitOfWork, alerting: Alerting) -> None:
+        self._work = work
         self._alerting = alerting
-        config = ledger.site.config
+        config = work.context.config
         self._logs = [
-            DayLog(config.log_folder, letter, config.timezone, ledger.journal)
+            DayLog(config.log_folder, letter, config.timezone, work.journal)
             for letter in (SERVER_LOG, CLIENT_LOG)
         ]
         self._loop: LoopingCall | None = None
@@ -42,11 +42,11 @@ class Logbook:
     def start(self) -> None:
         """Raises StorageError if the folder is unusable. A full disk is only an alert."""
         for log in self._logs:
-            log.resume(self._ledger.marks.current.get(log.mark_name))
+            log.resume(self._work.marks.current.get(log.mark_name))
         self._alerting.clear_soon(_UNWRITABLE)
         self._attempt(DayLog.settle)
-        self._ledger.subscribers.append(self._write)
-        self._loop = every(self._ledger.site.clock, self.SETTLE_SECONDS, self._settle)
+        self._work.subscribers.append(self._write)
+        self._loop = every(self._work.context.clock, self.SETTLE_SECONDS, self._settle)
 
     def stop(self) -> None:
         if self._loop:
@@ -65,7 +65,7 @@ class Logbook:
             self._attempt(lambda log: log.write(committed.events))
 
     def _settle(self) -> None:
-        if not self._ledger.failure:
+        if not self._work.failure:
             self._attempt(DayLog.settle)
 
     def _attempt(self, job: Callable[[DayLog], None]) -> bool:
@@ -78,7 +78,7 @@ class Logbook:
             if not self.failing:
                 _log.error("{error}", error=error)
                 text = f"The day logs are behind, and will be completed when they can be: {error}"
-                self._alerting.sound_soon(_UNWRITABLE, text)
+                self._alerting.raise_soon(_UNWRITABLE, text)
             self.failing = True
             return False
         if self.failing:
