@@ -3,7 +3,7 @@
 from collections.abc import Awaitable, Callable
 from queue import SimpleQueue
 from threading import Thread, current_thread
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from twisted.internet.defer import Deferred, execute, maybeDeferred
 from twisted.internet.threads import blockingCallFromThread
@@ -41,8 +41,7 @@ class Worker:
         """From within a job: make a call on the reactor, and block until it has its result."""
         if current_thread().name != self._name:
             return result_now(call(*arguments))
-        result: _T = blockingCallFromThread(self._reactor, call, *arguments)
-        return result
+        return cast(_T, blockingCallFromThread(self._reactor, call, *arguments))
 
     def stop(self) -> None:
         """The thread ends after the jobs that it has."""
@@ -54,7 +53,7 @@ class Worker:
             try:
                 result = job(*arguments)
             except Exception:
-                result = Failure()  # type: ignore[no-untyped-call]
+                result = Failure()
             self._reactor.callFromThread(done.callback, result)
 
 
@@ -64,5 +63,4 @@ def result_now(awaitable: Awaitable[_T]) -> _T:
     maybeDeferred(lambda: awaitable).addBoth(outcome.append)
     if isinstance(outcome[0], Failure):
         outcome[0].raiseException()
-    result: _T = outcome[0]
-    return result
+    return cast(_T, outcome[0])
