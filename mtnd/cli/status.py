@@ -30,7 +30,10 @@ def run(arguments: Namespace) -> int:
             )
             for c in status["circuits"]
         ],
-        ("EISEC server", "State"): [(link["server"], link["state"]) for link in status["eisec"]],
+        ("EISEC server", "State", "Password", "Reason"): [
+            (link["server"], link["state"], link.get("password"), link.get("reason"))
+            for link in status["eisec"]
+        ],
         ("Alert", "Kind", "Since", "Count", "Text"): [
             (a["id"], a["kind"], local_time(a["time"]), a["count"], a["text"])
             for a in status["alerts"]

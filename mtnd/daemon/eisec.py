@@ -1,23 +1,27 @@
 """Locating 999 callers, and placing incidents on the map."""
 
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import attrs
 from prometheus_client import CollectorRegistry, Histogram
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.registry import Collector
+from twisted.internet.defer import Deferred
 
 from mtnd.config.eisec import DEFAULT_WXYZ
-from mtnd.daemon.eisec_gauges import EisecGauges
 from mtnd.daemon.eisec_reporter import JournalReporter
 from mtnd.daemon.part import Part
 from mtnd.dispatch.incidents import Incident
 from mtnd.eisec.answers import GRIDS
-from mtnd.eisec.client import Client
+from mtnd.eisec.client import LOGGED_ON, Client
 from mtnd.eisec.filling import fill_in
-from mtnd.eisec.inquiry import Unavailable
 from mtnd.eisec.location import Location
-from mtnd.eisec.lookups import Lookup, Lookups, new_lookup_id
-from mtnd.eisec.numbers import search_number
+from mtnd.eisec.lookups import Lookup, Lookups, Unavailable, new_lookup_id
+from mtnd.eisec.numbers import read_number
 from mtnd.eisec.reporting import ACCOUNT_TOPICS
+from mtnd.eisec.vault import FileAccountStore, Vault, in_thread
 from mtnd.formatting import Json
 from mtnd.geo import incident_point
 from mtnd.node.node import Node
@@ -50,12 +54,14 @@ class EisecPart(Part):
         if settings:
             for grid in GRIDS.values():
                 grid.prepare()
-            self._client = self._client or Client(
-                self.reactor, context.now, context.config.state_dir, settings, self._reporter
-            )
-            self._client.resume(settings)
+            run = partial(in_thread, self.reactor)
+            vault = Vault(context.config.state_dir, settings, run)
+            if self._client is None:
+                store = FileAccountStore(context.config.state_dir, run)
+                self._client = Client(self.reactor, context.now, store, vault, self._reporter)
+            self._client.resume(vault)
         elif self._client:
-            self._client.stop()
+            Deferred.fromCoroutine(self._client.stop())
 
     async def stop(self) -> None:
         if self._client:
@@ -78,23 +84,24 @@ class EisecPart(Part):
     def amend(self, outgoing: SendRequest) -> SendRequest:
         if outgoing.location_id is None:
             return outgoing
-        message, warning = fill_in(outgoing.message, self._lookups.find(outgoing.location_id))
+        lookup = self._lookups.find(outgoing.location_id)
+        message, warning = fill_in(outgoing.message, lookup, self.node.context.now())
         warnings = (*outgoing.warnings, f"location_id: {warning}") if warning else outgoing.warnings
         return attrs.evolve(outgoing, message=message, warnings=warnings)
 
     async def locate(self, given: str, by: str) -> Lookup:
         """Raises BadNumber or Unavailable."""
         settings = self.node.context.config.eisec
-        number = search_number(given, settings.wxyz if settings else DEFAULT_WXYZ)
+        number = read_number(given, settings.wxyz if settings else DEFAULT_WXYZ)
         lookup_id = new_lookup_id()
-        self._reporter.audit(lookup_id, number, by)
+        self._reporter.audit(lookup_id, number.search, by)
         return await self._lookups.begin(lookup_id, number)
 
     async def change_password(self, by: str) -> None:
         """Raises Unavailable."""
-        keeper = self._running_client().keeper
+        logons = self._running_client().logons
         self._reporter.note("A change of the EISEC password was asked for", by=by)
-        await keeper.change_password()
+        await logons.change_password()
 
     async def _ask(self, number: str) -> Location:
         clock = self.node.context.clock
@@ -107,3 +114,24 @@ class EisecPart(Part):
         if self._client is None or self.node.context.config.eisec is None:
             raise Unavailable("the configuration has no [eisec] section")
         return self._client
+
+
+class EisecGauges(Collector):
+    """The state of the links and password, read when metrics are asked for."""
+
+    def __init__(self, client: Callable[[], Client | None]) -> None:
+        self._client = client
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        up = GaugeMetricFamily(
+            "mtnd_eisec_link_up", "Whether an EISEC server is logged on.", labels=["server"]
+        )
+        age = GaugeMetricFamily(
+            "mtnd_eisec_password_age_seconds", "Since the EISEC password was set or changed."
+        )
+        if client := self._client():
+            for link in client.status():
+                up.add_metric([link["server"]], int(link["state"] == LOGGED_ON))
+            if (seconds := client.password_age) is not None:
+                age.add_metric([], seconds)
+        yield from (up, age)

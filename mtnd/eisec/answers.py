@@ -33,10 +33,17 @@ USUAL_REQUERY = 5
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f]")
 _NUMBER = re.compile(r"[-+]? *[0-9]+(?:\.[0-9]*)?")
 _DEGREES = re.compile(r"([NSEW])([0-9]{2,3})([0-5][0-9])([0-5][0-9](?:\.[0-9]*)?)")
-_POSTCODE = re.compile(r"\b([A-Z]{1,2}[0-9][A-Z0-9]?) *([0-9][A-Z]{2})\b", re.IGNORECASE | re.ASCII)
+_POSTCODE = re.compile(
+    r"(?<![^ ,.])([A-Z]{1,2}[0-9][A-Z0-9]?) *([0-9][A-Z]{2})(?= *,|(?: +UK| +GB)?[ .]*$)",
+    re.IGNORECASE | re.ASCII,
+)
+# It has a postcode's shape when the line is cut short before FLOOR.
+_UNIT_AND_FLOOR = re.compile(
+    r"\b(?:UNIT|FLAT|SUITE|BLOCK|ROOM) +\w+ +(?:1ST|2ND|3RD|[4-9]TH)$", re.I
+)
 _DATA_ONLY = re.compile(r" {15}[, ].{2}[, ].{14},.{2}(?:,|$)", re.DOTALL)
 _PROVIDERS = {"00000": "BT Operator", "00008": "Allianz", "00010": "RealRider"}
-_CALL_OPERATOR = re.compile("call operator", re.IGNORECASE)
+_PICO_CELL, _UNDERGROUND, _CALL_OPERATOR = "PICO CELL", "UNDERGROUND", "CALL OPERATOR"
 
 Fields = Mapping[str, str]
 
@@ -69,8 +76,8 @@ def _fixed_line(fields: Fields) -> Location:
     address, postcode = _address([first.lstrip().removeprefix(layouts.EXTENSION_MARK), *others])
     flags = {
         "extension": first.lstrip().startswith(layouts.EXTENSION_MARK),
-        "pico-cell": "PICO CELL" in (name or ""),
-        "underground": "UNDERGROUND" in (name or ""),
+        "pico-cell": _is_marked(name, _PICO_CELL),
+        "underground": _is_marked(name, _UNDERGROUND),
     }
     return Location(
         status=AVAILABLE,
@@ -136,9 +143,12 @@ def _has_vehicle_shape(fields: Fields) -> bool:
 
 def _with_handset(fix: Location, fields: Fields, values: Fields) -> Location:
     address, postcode = _address(fields.get(line, "") for line in LINES[2:])
+    first = fields.get("AC", "").upper()
+    # Amid an antenna's address the word may be part of a name, unless it is set apart.
+    phrases = re.split("[-,:()]", first) if len(address) > 1 or postcode else first.split()
     flags = {
-        "pico-cell": any("PICO CELL" in line.upper() for line in address),
-        "underground": "UNDERGROUND" in fields.get("AC", "").upper(),
+        "pico-cell": any(_is_marked(line, _PICO_CELL) for line in address),
+        "underground": any(_is_marked(each.strip(",:()"), _UNDERGROUND) for each in phrases),
     }
     return attrs.evolve(
         fix,
@@ -152,6 +162,9 @@ def _with_handset(fix: Location, fields: Fields, values: Fields) -> Location:
 
 
 def _with_vehicle(fix: Location, fields: Fields, values: Fields) -> Location:
+    # It may stand for the whole last line, or only for the notes.
+    if _is_marked(fields.get("AF"), _CALL_OPERATOR):
+        values, fields = {**values, "colour": "", "notes": fields["AF"]}, {}
     known = {name: _known(value) for name, value in values.items()}
     vehicle = Vehicle(
         trigger=known["trigger"],
@@ -177,7 +190,7 @@ def _with_vehicle(fix: Location, fields: Fields, values: Fields) -> Location:
             model=known["model"],
             colour=known["colour"],
         )
-    flags = {"call-operator": bool(_CALL_OPERATOR.search(fields.get("AF", "")))}
+    flags = {"call-operator": _is_marked(values["notes"], _CALL_OPERATOR)}
     return attrs.evolve(
         fix, kind=ECALL if ecall else TELEMATICS, vehicle=vehicle, flags=_set(flags)
     )
@@ -191,7 +204,7 @@ def _status(header: Fields, location: Location) -> str:
     for status, text in layouts.STATUS_TEXTS.items():
         if header["status"].lower() == text.lower():
             return status
-    return AVAILABLE if location.point or location.address else SEARCHING
+    return AVAILABLE if location.grid or location.address else SEARCHING
 
 
 def _requery(given: str, status: str) -> float | None:
@@ -202,15 +215,26 @@ def _requery(given: str, status: str) -> float | None:
 
 
 def _place(values: Fields) -> tuple[GridReference | None, Point | None]:
-    system = values["system"].upper()
-    if system == "WGS84":
-        x, y = _degrees(values["x"], "NS"), _degrees(values["y"], "EW")
-    else:
-        x, y = _number(values["x"], 0, 1e7), _number(values["y"], 0, 1e7)
-    if x is None or y is None or system not in (*GRIDS, "WGS84"):
-        return None, None
-    point = GRIDS[system].point(x, y) if system in GRIDS else point_at(x, y)
-    return (GridReference(system, x, y) if point else None), point
+    system, given = values["system"].upper(), (values["x"], values["y"])
+    x, y = (_number(each, -1e10, 1e10) for each in given)
+    lat, lon = _degrees(given[0], "NS"), _degrees(given[1], "EW")
+    if system in GRIDS:
+        if x is not None and y is not None and (point := GRIDS[system].point(x, y)):
+            return GridReference(system, x, y), point
+    elif lat is not None and lon is not None:
+        if point := point_at(lat, lon):
+            return GridReference(_system(system), lat, lon), point if system == "WGS84" else None
+    # BT passes on what it could not convert as it came, and a person may still make use of it.
+    elif x is not None and y is not None:
+        if point_at(x, y) if system == "WGS84" else x or y:
+            return GridReference(_system(system), x, y), None
+    elif system != "WGS84" and all(re.search("[1-9]", each) for each in given):
+        return GridReference(_system(system), _text(given[0]) or "", _text(given[1]) or ""), None
+    return None, None
+
+
+def _system(given: str) -> str:
+    return _text(given) or "unknown"
 
 
 def _degrees(given: str, hemispheres: str) -> float | None:
@@ -246,7 +270,7 @@ def _address(given: Iterable[str]) -> tuple[tuple[str, ...], str | None]:
     """The lines that are not blank, and the postcode, which is taken out of the last."""
     *lines, last = (_text(line) or "" for line in given)
     postcode = None
-    if matches := list(_POSTCODE.finditer(last)):
+    if not _UNIT_AND_FLOOR.search(last) and (matches := list(_POSTCODE.finditer(last))):
         match = matches[-1]
         postcode = f"{match[1]} {match[2]}".upper()
         last = (last[: match.start()] + last[match.end() :].lstrip()).strip(" ,")
@@ -261,6 +285,12 @@ def _text(given: str) -> str | None:
     except UnicodeDecodeError:
         text = data.decode("cp1252", "replace")
     return _CONTROL.sub(" ", text).strip() or None
+
+
+def _is_marked(field: str | None, marker: str) -> bool:
+    """A marker is the whole of its field, or else stands between asterisks."""
+    text = (field or "").upper()
+    return text.strip("* ") == marker or f"*{marker}*" in text
 
 
 def _known(given: str) -> str | None:

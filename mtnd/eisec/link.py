@@ -16,6 +16,7 @@ from mtnd.eisec.pipeline import NOT_LOGGED_ON, Pipeline
 
 _log = Logger()
 
+_CLOSED = "the server closed the connection"
 _REQUEST_OF = {
     **dict.fromkeys(("LA", "LG", "LJ"), "LR"),
     **dict.fromkeys(("PA", "PJ"), "PC"),
@@ -25,8 +26,12 @@ _REQUEST_OF = {
 
 
 class Link(Protocol):
-    """It logs on only when it is told to. `on_change` hears of connection, logon and loss."""
+    """It logs on only when it is told to. `on_change` hears when it is ready, on, and lost."""
 
+    # Nothing is sent sooner, so that a server which hangs up at once costs no logon.
+    SETTLE_SECONDS = 0.2
+    # A server that closes later than this after a probe may never have read it.
+    PROBE_CLOSE_SECONDS = 1
     LOGOFF_SECONDS = 2
     CHANGE_SECONDS = 10
     # The bounds of the wait for the answer to a poll, and of the quiet before one.
@@ -60,17 +65,24 @@ class Link(Protocol):
         self._last_sent = 0.0
         self._slow_until = 0.0
         self._complaints = 0
+        self._settling: IDelayedCall | None = None
+        self._settled = False
 
     @property
     def usable(self) -> bool:
         return self.logged_on_at is not None and not self.ending
 
     @property
+    def waiting(self) -> bool:
+        """Whether it is ready for a logon or a probe."""
+        return self._settled and not (self.ending or self.usable or self._awaited)
+
+    @property
     def slow(self) -> bool:
         return self._clock.seconds() < self._slow_until
 
     def connectionMade(self) -> None:
-        self._on_change(self)
+        self._settling = self._clock.callLater(self.SETTLE_SECONDS, self._ready)
 
     def dataReceived(self, data: bytes) -> None:
         for read in self._reader.feed(data):
@@ -78,7 +90,7 @@ class Link(Protocol):
                 self._receive(read)
 
     def connectionLost(self, reason: Failure = connectionDone) -> None:
-        self._end("the server closed the connection")
+        self._end(_CLOSED)
 
     def log_on(self, username: str, password: str, patience: float) -> "Deferred[pdu.Pdu | None]":
         """Gives the answer, or None if the link ended without one. So does `change_password`."""
@@ -86,6 +98,15 @@ class Link(Protocol):
 
     def change_password(self, old: str, new: str) -> "Deferred[pdu.Pdu | None]":
         return self._request(pdu.ChangePassword(old, new), self.CHANGE_SECONDS)
+
+    async def probe(self, patience: float) -> bool:
+        """Whether the server reads and answers. It costs the link, but no logon.
+
+        A server refuses a query that comes before a logon, and closes (annex 4.1).
+        """
+        answer = await self._request(pdu.Query("00", {"TN": "0"}), patience)
+        prompt = self._clock.seconds() - self._last_sent < self.PROBE_CLOSE_SECONDS
+        return answer is not None or (prompt and self.ending == _CLOSED)
 
     def set_timeout(self, seconds: int) -> None:
         if seconds != self._timeout:
@@ -100,7 +121,7 @@ class Link(Protocol):
 
     async def log_off(self, why: str) -> None:
         """An answer that is on its way to a logon or a change of password still counts."""
-        if not self.ending and (self.usable or self._awaited):
+        if not self.ending and (self.usable or "LR" in self._awaited):
             self.ending = why
             cancel(self._keepalive)
             self.pipeline.close(f"was logged off: {why}")
@@ -112,8 +133,13 @@ class Link(Protocol):
         self._end(why)
         self.transport.abortConnection()
 
+    def _ready(self) -> None:
+        self._settled = True
+        self._on_change(self)
+
     def _end(self, why: str) -> None:
         self.ending = self.ending or why
+        cancel(self._settling)
         cancel(self._keepalive)
         self.pipeline.close(f"was lost: {self.ending}")
         self._on_change(self)
@@ -127,7 +153,8 @@ class Link(Protocol):
     def _request(self, request: pdu.Pdu, patience: float) -> "Deferred[pdu.Pdu | None]":
         self._settle(request.type, None)
         answer: Deferred[pdu.Pdu | None] = Deferred()
-        why = f"{request.type} got no answer in {patience:g} s"
+        name = "a probe" if isinstance(request, pdu.Query) else request.type
+        why = f"{name} got no answer in {patience:g} s"
         self._awaited[request.type] = answer, self._clock.callLater(patience, self.drop, why)
         self._send(request)
         return answer
@@ -140,6 +167,10 @@ class Link(Protocol):
     def _receive(self, read: pdu.Pdu | pdu.Damaged) -> None:
         if isinstance(read, pdu.Damaged):
             self._complain(read.reason)
+        elif "NQ" in self._awaited:
+            self.ending = "it answered a probe, and is dialled again for a logon"
+            self._settle("NQ", read)
+            self.drop(self.ending)
         elif isinstance(read, pdu.NotFound) and read.code == NOT_LOGGED_ON:
             self.drop("the server says that no user is logged on")
         elif isinstance(read, pdu.Found | pdu.NotFound):

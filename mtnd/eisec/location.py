@@ -1,5 +1,7 @@
-"""What BT knows of a caller, and which of two answers is the better."""
+"""What BT knows of a caller, and how two answers are merged."""
 
+import re
+from math import inf
 from typing import Any
 
 import attrs
@@ -12,15 +14,21 @@ AVAILABLE, SEARCHING, UNSUPPORTED, NO_MATCH = "available", "searching", "unsuppo
 STATUSES = (AVAILABLE, SEARCHING, UNSUPPORTED, NO_MATCH)
 FIXED, MOBILE, TELEMATICS, ECALL = KINDS = ("fixed", "mobile", "telematics", "ecall")
 FLAGS = ("extension", "pico-cell", "underground", "call-operator")
+# Times come from the network, the handset or BT, whose clocks and delays differ.
+CLOCK_DOUBT_SECONDS = 120
+
+_FIX = ("time", "grid", "point", "ellipse", "altitude", "direction", "speed")
+_PREMISES = ("name", "address", "postcode")
+_NUMBERED_STREET = re.compile(r"([0-9]{1,4}[A-Z]?|[0-9]{1,3}-[0-9]{1,3}),? +([A-Z][^,0-9]+)", re.I)
 
 
 @frozen
 class GridReference:
-    """Metres east and north; for WGS84, degrees of latitude and longitude."""
+    """Metres east and north, or degrees of latitude and longitude, or else the text that came."""
 
     system: str
-    x: float
-    y: float
+    x: float | str
+    y: float | str
 
 
 @frozen
@@ -48,6 +56,10 @@ class Vehicle:
     provider: str | None = None
     area_code: str | None = None
     notes: str | None = None
+
+    def filled_from(self, other: "Vehicle") -> "Vehicle":
+        given = attrs.asdict(self, recurse=False, filter=lambda _, value: bool(value))
+        return attrs.evolve(other, **given)
 
 
 @frozen(kw_only=True)
@@ -82,29 +94,56 @@ class Location:
             form["point"] = self.point.to_json()
         if self.status == AVAILABLE:
             form.setdefault("flags", [])
+        # With two such lines, as a flat's and its building's, a person must choose.
+        streets = list(filter(None, map(_NUMBERED_STREET.fullmatch, self.address)))
+        if len(streets) == 1:
+            form["street"] = {"number": streets[0][1], "name": streets[0][2]}
         return form
 
-    def or_better(self, later: "Location") -> "Location":
-        """The later answer, unless it says less about where the caller is."""
+    def merged_with(self, later: "Location") -> "Location":
+        """The better fix, with all that either says of the premises and the vehicle."""
         if self.status != AVAILABLE:
             return later
         if later.status != AVAILABLE:
             return self
-        if not self._places_better_than(later):
-            return later
-        if later.vehicle == Vehicle():
-            return self
-        flags = tuple(flag for flag in FLAGS if flag in self.flags + later.flags)
-        return attrs.evolve(self, kind=later.kind, vehicle=later.vehicle, flags=flags)
+        older = later._seconds_before(self) > 0
+        fix = later if later._is_better_fix_than(self) else self
+        first, second = (self, later) if older else (later, self)
+        # What was said of the premises does not follow a caller who is somewhere else.
+        nearby = [each for each in (first, second) if not each._is_apart_from(fix)]
+        premises = next((each for each in nearby if each.address or each.postcode), nearby[0])
+        flags = {flag for each in nearby for flag in each.flags}
+        flags |= {"call-operator"}.intersection(self.flags + later.flags)
+        return Location(
+            status=AVAILABLE,
+            kind=max(first.kind, second.kind, key=(None, *KINDS).index),
+            operator=first.operator or second.operator,
+            flags=tuple(flag for flag in FLAGS if flag in flags),
+            vehicle=first.vehicle.filled_from(second.vehicle),
+            **{name: getattr(fix, name) for name in _FIX},
+            **{name: getattr(premises, name) for name in _PREMISES},
+        )
 
-    def _places_better_than(self, later: "Location") -> bool:
-        if later.point is None:
-            return not later.address if self.point or self.address else False
-        ours, theirs = self.ellipse.radius, later.ellipse.radius
-        if self.point is None or ours is None or theirs is None:
+    def _is_better_fix_than(self, earlier: "Location") -> bool:
+        age = self._seconds_before(earlier)
+        if not (self.point and earlier.point):
+            return bool(self.point) or not (
+                earlier.point or (earlier.grid and (age > 0 or not self.grid))
+            )
+        ours, theirs = self.ellipse.radius or inf, earlier.ellipse.radius or inf
+        if self._is_apart_from(earlier):
+            # The caller has moved, even if the newer fix is the vaguer.
+            return age <= 0
+        return ours <= theirs if age <= 0 else ours < theirs and age <= CLOCK_DOUBT_SECONDS
+
+    def _is_apart_from(self, other: "Location") -> bool:
+        if not (self.point and other.point):
             return False
-        # A vaguer fix that lies elsewhere means that the caller has moved.
-        return ours < theirs and self.point.metres_to(later.point) <= ours + theirs
+        reach = (self.ellipse.radius or inf) + (other.ellipse.radius or inf)
+        return self.point.metres_to(other.point) > reach
+
+    def _seconds_before(self, other: "Location") -> float:
+        return 0 if self.time is None or other.time is None else other.time - self.time
 
 
 def _to_json(record: Any) -> Json:

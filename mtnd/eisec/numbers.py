@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from typing import NamedTuple
 
 from mtnd.config.eisec import DEFAULT_WXYZ
 
@@ -17,8 +18,15 @@ class BadNumber(ValueError):
     """What was given is not a telephone number."""
 
 
-def search_number(given: str, wxyz: Collection[str] = DEFAULT_WXYZ) -> str:
-    """The digits to ask BT for: no WXYZ prefix, leading zero or UK code. Raises BadNumber."""
+class Number(NamedTuple):
+    # The digits to ask BT for: no WXYZ prefix, leading zero or UK code.
+    search: str
+    # As someone in the UK would ring it back.
+    dialled: str
+
+
+def read_number(given: str, wxyz: Collection[str] = DEFAULT_WXYZ) -> Number:
+    """Raises BadNumber."""
     if len(given) > MAX_GIVEN:
         raise BadNumber(f"is longer than {MAX_GIVEN} characters")
     bare = _PUNCTUATION.sub("", given)
@@ -28,20 +36,17 @@ def search_number(given: str, wxyz: Collection[str] = DEFAULT_WXYZ) -> str:
     after_prefix = digits[4:].lstrip("0")
     # Or +91 43…, in India, would lose its start.
     if digits[:4] in wxyz and len(after_prefix) >= min(_NATIONAL_DIGITS):
-        digits = after_prefix
-    digits = _national(digits, has_country_code=bare.startswith(("+", "00")))
+        bare, digits = digits[4:], after_prefix
+    has_country_code = bare.startswith(("+", "00"))
+    foreign = has_country_code and not digits.startswith("44")
+    digits = _national(digits, has_country_code)
     if not 0 < len(digits) <= MAX_DIGITS:
         raise BadNumber(f"must have 1 to {MAX_DIGITS} digits after its prefix and leading zeros")
-    return digits
+    return Number(digits, ("+" if foreign or len(digits) > max(_NATIONAL_DIGITS) else "0") + digits)
 
 
 def same_number(asked: str, answered: str) -> bool:
     return _national(answered.replace(" ", "").lstrip("+0")) == asked
-
-
-def dialable(number: str) -> str:
-    """A search number as someone in the UK would ring it back."""
-    return ("0" if len(number) <= max(_NATIONAL_DIGITS) else "+") + number
 
 
 def _national(digits: str, has_country_code: bool = False) -> str:

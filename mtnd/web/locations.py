@@ -2,10 +2,10 @@
 
 from collections.abc import Awaitable, Callable
 
+from mtnd.eisec.account import REFUSED, UNTRIED
 from mtnd.eisec.client import STATES
-from mtnd.eisec.inquiry import Unavailable
 from mtnd.eisec.location import FLAGS, KINDS, STATUSES
-from mtnd.eisec.lookups import Lookup
+from mtnd.eisec.lookups import Lookup, Unavailable
 from mtnd.eisec.numbers import MAX_GIVEN, BadNumber
 from mtnd.formatting import Json
 from mtnd.web.problems import Problem, invalid
@@ -13,6 +13,8 @@ from mtnd.web.routing import Access, Call, Route
 from mtnd.web.schemas import FLAG, NUMBER, TEXT, TIME, array, choice, record, ref
 
 _VEHICLE_TEXTS = "registration make model colour trigger class vin provider area_code notes"
+_CO_ORDINATE = {"oneOf": [NUMBER, TEXT]}
+_SUBSCRIBER = ("number", "phone", "name", "address", "postcode", "street")
 
 SCHEMAS: dict[str, Json] = {
     "Point": record({"lat": NUMBER, "lon": NUMBER}),
@@ -20,18 +22,28 @@ SCHEMAS: dict[str, Json] = {
     "Event": record({}, number=TEXT, location_id=TEXT),
     "Status": record(
         {},
-        eisec=array(record({"server": TEXT, "state": choice(*STATES), "since": TIME}, reason=TEXT)),
+        eisec=array(
+            record(
+                {"server": TEXT, "state": choice(*STATES), "since": TIME},
+                reason=TEXT,
+                password=choice(UNTRIED, REFUSED),
+            )
+        ),
     ),
     "Location": record(
-        {"id": TEXT, "number": TEXT, "status": choice(*STATUSES), "final": FLAG},
+        {"id": TEXT, "status": choice(*STATUSES), "final": FLAG},
+        withheld=FLAG,
+        number=TEXT,
+        phone=TEXT,
         kind=choice(*KINDS),
         name=TEXT,
         address=array(TEXT),
         postcode=TEXT,
+        street=record({"number": TEXT, "name": TEXT}),
         flags=array(choice(*FLAGS)),
         operator=TEXT,
         time=TIME,
-        grid=record({"system": choice("OSGB36", "IRG", "WGS84"), "x": NUMBER, "y": NUMBER}),
+        grid=record({"system": TEXT, "x": _CO_ORDINATE, "y": _CO_ORDINATE}),
         point=ref("Point"),
         ellipse=record({}, semi_major=NUMBER, semi_minor=NUMBER, angle=NUMBER, confidence=NUMBER),
         altitude=NUMBER,
@@ -71,7 +83,7 @@ class LocationRoutes:
                 "GET",
                 "/v1/locations/{id}",
                 self._best,
-                "The best answer so far.",
+                "The answers so far, merged. A read-only token gets no number, name or address.",
                 ref("Location"),
                 problems={404: "There is no such lookup, or it has expired."},
             ),
@@ -99,7 +111,7 @@ class LocationRoutes:
 
     def _best(self, call: Call) -> Json:
         if lookup := self._find(call.path["id"]):
-            return lookup.to_json()
+            return _withheld(lookup.to_json()) if call.token.read_only else lookup.to_json()
         raise Problem(404, "there is no such location; one is kept for an hour, or until a restart")
 
     async def _change(self, call: Call) -> Json:
@@ -108,3 +120,7 @@ class LocationRoutes:
         except Unavailable as error:
             raise Problem(503, f"no change of password was confirmed: {error}") from None
         return {"changed": True}
+
+
+def _withheld(location: Json) -> Json:
+    return {k: v for k, v in location.items() if k not in _SUBSCRIBER} | {"withheld": True}

@@ -46,6 +46,11 @@ class LocatingTests(EisecTest):
 
         fixed = node.mtnd("eisec", "locate", "01632", "960123")
         self.assertRegex(fixed.out, "Name +MS T OAKHOLLOW\nAddress +3 FERRY ROW\nPostcode +ZZ1 1ZZ")
+        whole = node.post("/v1/locations", {"number": "01632 960123"}).body
+        self.assertEqual((whole["street"]["name"], whole["phone"]), ("FERRY ROW", "01632960123"))
+        viewer = node.mtnd("token", "create", "viewer", "--read-only").out.strip()
+        seen = node.request("GET", f"/v1/locations/{whole['id']}", token=viewer).body
+        self.assertEqual(set(seen), {"id", "final", "status", "kind", "flags", "withheld"})
         followed = node.mtnd("eisec", "locate", "--follow", "--json", "9143 07700 900123")
         first, *_, last = map(json.loads, followed.out.splitlines())
         self.assertEqual((first["final"], first["ellipse"]["semi_major"]), (False, 900))
@@ -65,7 +70,7 @@ class LocatingTests(EisecTest):
         self.assertEqual([event["final"] for event in told], [False, True])
         self.assertEqual(set(told[0]), {"seq", "time", "kind", "id", "status", "final"})
         audited = [(event["number"], event["by"]) for event in events if "number" in event]
-        self.assertEqual(audited, [("1632960123", "admin"), ("7700900123", "admin")])
+        self.assertEqual(audited, [("1632960123", "admin")] * 2 + [("7700900123", "admin")])
         node.stop()
         for private in (b"OAKHOLLOW", b"FERRY ROW", PASSWORD.encode()):
             self.assertNotIn(private, everything_written(node))
@@ -99,6 +104,30 @@ class AccountTests(EisecTest):
         wait_for_links(node, "logged-on", "logged-on", "logged-on")
         wait_until(lambda: not node.alerts("eisec-logon"), "the alert to clear")
         self.assertEqual(simulator.failed_logons, 1)
+
+    def test_set_password_says_what_bt_made_of_it(self):
+        simulator = self.simulator(servers=2)
+        node = self.eisec_node(simulator)
+        self.assertIn("untried", self.set_password(node).out)
+        wait_for_links(node.start(), "logged-on", "logged-on")
+        mistyped = self.set_password(node, "Mistaken9")
+        self.assertIn("refused", mistyped.out)
+        self.assertIn("password is wrong", mistyped.err)
+        self.assertRegex(node.mtnd("status").out, "logged-on +refused")
+        self.assertEqual(node.post("/v1/locations", {"number": "01632 960001"}).status, 200)
+        answer = json.loads(self.set_password(node, PASSWORD, "--json").out)
+        self.assertEqual((answer["password"], simulator.failed_logons), ("accepted", 1))
+
+    def test_failing_changes_leave_a_grace_logon_across_a_kill(self):
+        flags = "--expired", "--grace-logons", 2, "--changes", "refuse", "--logon-delay", 0.1
+        simulator = self.simulator(*flags, servers=2)
+        node = self.eisec_node(simulator)
+        self.set_password(node)
+        node.start()
+        wait_until(lambda: simulator.count("change of password refused"), "a change to fail")
+        node.kill()
+        wait_for_links(node.start(), "held", "held")
+        self.assertEqual(simulator.count("grace logon"), 1)
 
     def test_a_kill_during_a_change_leaves_a_working_password(self):
         simulator = self.simulator("--delay", 0.5)

@@ -2,21 +2,33 @@
 
 import attrs
 from prometheus_client import CollectorRegistry
-from twisted.internet.defer import Deferred
+from twisted.internet.defer import Deferred, maybeDeferred
 from twisted.internet.error import ConnectionDone, ConnectionRefusedError
+from twisted.internet.task import deferLater
 from twisted.internet.testing import StringTransport
 from twisted.python.failure import Failure
 
 from mtnd.config.eisec import EisecSettings
 from mtnd.config.schema import section
+from mtnd.daemon import eisec as daemon
 from mtnd.daemon.eisec import EisecPart
 from mtnd.eisec.account import Account
-from mtnd.eisec.vault import Vault
+from mtnd.eisec.vault import FileAccountStore, Vault
 from tests.eisec.wire import HOUSE, found, frame
 from tests.node.rig import NodeTest
 
 USERNAME, PASSWORD = "AMBSVC1", "Lantern42"
 NUMBER = "7700900123"
+
+
+def run_clock(clock, seconds):
+    """Run each timer at its own time."""
+    end = clock.seconds() + seconds
+    while (calls := clock.getDelayedCalls()) and (
+        soonest := min(call.getTime() for call in calls)
+    ) <= end:
+        clock.advance(max(soonest - clock.seconds(), 1e-9))
+    clock.advance(max(end - clock.seconds(), 0))
 
 
 class Wire(StringTransport):
@@ -25,6 +37,7 @@ class Wire(StringTransport):
     def __init__(self, server, factory):
         super().__init__()
         self.server, self.factory, self.open = server, factory, True
+        self.tried_logon = False
         self.protocol = factory.buildProtocol(None)
         self.protocol.makeConnection(self)
 
@@ -81,13 +94,18 @@ class Server:
             factory.clientConnectionFailed(None, Failure(ConnectionRefusedError()))
 
     def receive(self, wire, body):
+        if body.startswith("NQ") and not wire.tried_logon:
+            body = "probe"
+        wire.tried_logon = True
         self.heard.append(body)
         self.times.append(self.clock.seconds())
-        reply = self.replies.get(body[:2], self.usual)
+        reply = self.replies.get(body if body == "probe" else body[:2], self.usual)
         if reply := reply(body) if callable(reply) else reply:
             wire.say(reply)
 
     def usual(self, body):
+        if body == "probe":
+            return "QN0007"
         if body.startswith("LR"):
             right = body[10:].rstrip() == self.password
             self.bt.logons.append(right)
@@ -130,8 +148,12 @@ class EisecTest(NodeTest):
         self.clock = self.node.clock
         self.bt = Bt(self.clock, 3)
         self.a, self.b, self.c = self.bt.servers
+        self.patch(daemon, "in_thread", self.in_thread)
         self.configure()
         self.set_password(PASSWORD)
+
+    def in_thread(self, reactor, job):
+        return deferLater(self.clock, 0, job)
 
     def configure(self, servers=None, **more):
         names = [f"127.0.0.1:{5000 + n}" for n in servers or range(self.SERVERS)]
@@ -145,16 +167,25 @@ class EisecTest(NodeTest):
 
     @property
     def vault(self):
-        return Vault(self.node.config.state_dir, self.node.config.eisec)
+        return Vault(self.node.config.state_dir, self.node.config.eisec, maybeDeferred)
+
+    @property
+    def store(self):
+        return FileAccountStore(self.node.config.state_dir, maybeDeferred)
 
     @property
     def stored(self):
-        return self.vault.unseal(self.vault.read())
+        return self.successResultOf(self.vault.unseal(self.successResultOf(self.store.load())))
+
+    def write(self, account):
+        self.vault.ensure_key()
+        old, new = map(self.successResultOf, (self.store.load(), self.vault.seal(account)))
+        self.assertTrue(self.successResultOf(self.store.replace(old, new)))
 
     def set_password(self, password, age=0, **fields):
-        self.vault.ensure_key()
         changed = self.node.now() - age
-        self.vault.write(Account(username=USERNAME, password=password, changed=changed, **fields))
+        fields = {"confirmed": fields.get("proven", False), **fields}
+        self.write(Account(username=USERNAME, password=password, changed=changed, **fields))
 
     def start(self, seconds=1):
         self.metrics = CollectorRegistry()
@@ -170,13 +201,7 @@ class EisecTest(NodeTest):
         self.start(seconds)
 
     def wait(self, seconds):
-        """Run each timer at its own time."""
-        end = self.clock.seconds() + seconds
-        while (calls := self.clock.getDelayedCalls()) and (
-            soonest := min(call.getTime() for call in calls)
-        ) <= end:
-            self.clock.advance(max(soonest - self.clock.seconds(), 1e-9))
-        self.clock.advance(max(end - self.clock.seconds(), 0))
+        run_clock(self.clock, seconds)
 
     def states(self):
         return [link["state"] for link in self.part.status()["eisec"]]

@@ -36,6 +36,7 @@ class FixedLineTests(SynchronousTestCase):
                 "address": ["9 KILN LANE", "OTTERBY", "WESSEX"],
                 "postcode": "ZZ1 9KL",
                 "flags": [],
+                "street": {"number": "9", "name": "KILN LANE"},
             },
         )
 
@@ -50,6 +51,28 @@ class FixedLineTests(SynchronousTestCase):
     def test_a_postcode_comes_only_from_the_last_line(self):
         self.assertEqual(changed(HOUSE, "WESSEX ZZ1 9KL", "zz1a9kl").postcode, "ZZ1A 9KL")
         self.assertIsNone(read("A NAME", "UNIT B2 1ST FLOOR").postcode)
+
+    def test_a_word_in_a_name_is_no_flag_and_a_floor_is_no_postcode(self):
+        for name, last in (
+            ("LONDON UNDERGROUND LTD", "UNIT A1 2ND FLOOR"),
+            ("PICO CELLARS", "UNIT A1 2ND"),
+            ("PICO CELL SYSTEMS", "BAY C3 4WD HIRE"),
+        ):
+            location = read(name, "", "", "", "", "", last)
+            self.assertEqual((location.flags, location.postcode), ((), None))
+            self.assertEqual(location.address, (last,))
+
+    def test_a_postcode_is_found_after_a_floor(self):
+        for last in ("UNIT A1 2ND FLOOR ZZ1 2ND", "UNIT A1 2ND FLOOR,ZZ1 2ND."):
+            self.assertEqual(read("A NAME", "", "", "", "", "", last).postcode, "ZZ1 2ND")
+
+    def test_the_street_is_given_only_if_one_line_can_be_it(self):
+        for lines, street in {
+            ("FLAT 2", "14A, TANNERY WALK"): {"number": "14A", "name": "TANNERY WALK"},
+            ("2 KILN COURT", "14 TANNERY WALK"): None,
+            ("THE OLD MALTINGS", "2ND FLOOR", "3 FLOOR 2"): None,
+        }.items():
+            self.assertEqual(read("A NAME", *lines).to_json().get("street"), street)
 
     def test_stray_bytes_stay_text(self):
         self.assertEqual(read("CAF\xc3\x89\x1b[2J").name, "CAFÉ [2J")
@@ -105,6 +128,23 @@ class MobileTests(SynchronousTestCase):
             (location.flags, location.address, location.postcode),
             (("underground",), ("Underground", "Lantern St, north"), "ZZ9 2HP"),
         )
+
+    def test_a_word_in_an_antennas_address_is_no_flag(self):
+        self.assertEqual(read(*CELL, "UNDERGROUND RECORDS LTD", "PICO CELLARS YARD").flags, ())
+        self.assertEqual(read(*CELL, "London Underground").flags, ("underground",))
+        self.assertEqual(read(*CELL, "Underground - Lantern St", "LONDON").flags, ("underground",))
+
+    def test_coordinates_that_cannot_be_converted_are_shown_with_no_point(self):
+        for x, y, system, shown in (
+            ("431250", "5712400", "ED50", (431250, 5712400)),
+            ("N503000.00", "W013000.00", "ED50", (50.5, -1.5)),
+            ("50 30 00N", "1 30 00W", "ED50", ("50 30 00N", "1 30 00W")),
+            ("50.5", "-1.5", "WGS84", (50.5, -1.5)),
+        ):
+            form = read(CELL[0], f"{x:10},{y:10},15", f"80 ,0     ,{system}").to_json()
+            self.assertEqual(form["grid"], {"system": system, "x": shown[0], "y": shown[1]})
+            self.assertNotIn("point", form)
+            LOCATION.validate({"id": "", "final": True, **form})
 
     def test_wgs84_has_latitude_first(self):
         location = read(CELL[0], "N502130.00,W012045.50,10    ,10", "67 ,0     ,WGS84")
@@ -180,6 +220,26 @@ class VehicleTests(SynchronousTestCase):
         self.assertEqual(read(header, *CELL[1:3]).kind, "mobile")
         self.assertEqual(read(header, *CELL[1:3], *CAR[3:]).kind, "telematics")
 
+    def test_a_value_that_overruns_is_read_where_the_commas_leave_no_doubt(self):
+        trigger = "Auto Airbag triggered"
+        for line, values in {
+            f"{trigger},020": (trigger, "020"),
+            trigger: (trigger, None),
+            "Auto Airbag sensor 1 left,020": ("Auto Airbag sensor 1 left", "020"),
+            f"{trigger}, left,020": (None, None),
+            "Auto Crash Sensor   X020": (None, None),
+        }.items():
+            vehicle = changed(CAR, CAR[3], line).vehicle
+            self.assertEqual((vehicle.trigger, vehicle.area_code), values, line)
+
+    def test_a_lost_comma_is_not_taken_for_an_overrun(self):
+        location = changed(CAR, "530120    ,180020    ,", "530120    180020    ,")
+        self.assertEqual((location.point, location.ellipse.radius), (None, None))
+
+    def test_call_operator_may_be_the_whole_last_line(self):
+        location = changed(CAR, CAR[6], "Call Operator")
+        self.assertEqual((location.flags, location.vehicle.colour), (("call-operator",), None))
+
     def test_a_data_only_ecall(self):
         form = read(*ECALL).to_json()
         self.assertEqual((form["kind"], "operator" in form), ("ecall", False))
@@ -196,19 +256,64 @@ class VehicleTests(SynchronousTestCase):
         )
 
 
-class BetterAnswerTests(SynchronousTestCase):
+def fix(time, radius, east=530100, *address):
+    header = f"*MOB* EE       ,99,20260705{time.replace(':', '')},0 ,Data Available"
+    return read(header, f"{east:<10},180050    ,{radius}", "95 ,0     ,OSGB36", *address)
+
+
+class MergingTests(SynchronousTestCase):
     def test_an_answer_that_says_less_replaces_nothing(self):
-        best = read(*HANDSET)
-        for worse in (read(*SEARCHING), read(*CELL), changed(HANDSET, "530100", "      ")):
-            self.assertIs(best.or_better(worse), best)
+        best = fix("13:00:10", 8)
+        for worse in (
+            read(*SEARCHING),
+            fix("13:01:00", 1500),
+            fix("13:01:00", "", 540000),
+            fix("13:01:00", 5, ""),
+            changed(HANDSET, "OSGB36 ", "ED50   "),
+        ):
+            self.assertEqual(best.merged_with(worse).to_json(), best.to_json())
 
-    def test_a_vaguer_fix_elsewhere_means_that_the_caller_moved(self):
-        moved = changed(CELL, "530000", "540000")
-        self.assertIs(read(*HANDSET).or_better(moved), moved)
+    def test_an_older_fix_replaces_nothing(self):
+        best = fix("13:00:10", 8)
+        for older in (
+            fix("12:50:00", 3000, 540000, "Underground"),
+            fix("12:50:00", 5),
+            fix("13:00:09", 8, 530105),
+            fix("13:00:09", 5, 540000),
+        ):
+            self.assertEqual(best.merged_with(older).to_json(), best.to_json())
 
-    def test_a_vehicle_joins_a_sharper_fix(self):
-        best = read(*HANDSET).or_better(changed(CAR, "25    ,25", "90    ,90"))
-        self.assertEqual((best.ellipse.radius, best.vehicle.registration), (8, "ZZ26QXZ"))
+    def test_a_handsets_own_fix_may_be_timed_just_before_its_cells(self):
+        merged = fix("13:00:10", 1500).merged_with(fix("13:00:07", 8, 530400))
+        self.assertEqual(merged.ellipse.radius, 8)
+
+    def test_a_newer_fix_elsewhere_means_that_the_caller_has_left_the_premises(self):
+        moved = fix("13:05:00", 1500, 540000)
+        self.assertEqual(fix("13:00:10", 8, 530100, "Underground").merged_with(moved), moved)
+
+    def test_a_vehicle_and_a_better_fix_are_both_kept_in_either_order(self):
+        car, sharp = changed(ECALL, "325870    ,673540", "530120    ,180020"), read(*HANDSET)
+        for merged in (car.merged_with(sharp), sharp.merged_with(car)):
+            self.assertEqual(
+                (merged.kind, merged.vehicle.vin, merged.ellipse.radius, merged.operator),
+                ("ecall", "ZZZ00000000012345", 8, "EE"),
+            )
+
+    def test_a_fix_and_an_antennas_address_are_both_kept_in_either_order(self):
+        sharp, antenna = read(*HANDSET), read("*PICO CELL*", "MALL", "", "", "", "", "ZZ2 8MS")
+        for merged in (sharp.merged_with(antenna), antenna.merged_with(sharp)):
+            self.assertEqual(
+                (merged.kind, merged.point, merged.time, merged.address, merged.flags),
+                ("mobile", sharp.point, sharp.time, ("MALL",), ("pico-cell",)),
+            )
+
+    def test_an_unknown_in_a_later_answer_erases_nothing_of_the_vehicle(self):
+        vehicle = read(*CAR).merged_with(read(*CAR[:4], "Unknown", "Estate")).vehicle
+        self.assertEqual((vehicle.registration, vehicle.model), ("ZZ26QXZ", "Estate"))
+
+    def test_the_same_answer_again_is_no_news(self):
+        for fields in ALL:
+            self.assertEqual(read(*fields).merged_with(read(*fields)), read(*fields))
 
 
 class RobustnessTests(SynchronousTestCase):

@@ -2,17 +2,20 @@
 
 import io
 import os
+import shutil
 import sys
 from contextlib import redirect_stderr, redirect_stdout
+from pathlib import Path
 from unittest import mock
 
 import attrs
+from twisted.internet.defer import maybeDeferred
+from twisted.internet.task import Clock
 
 from mtnd.cli import main
 from mtnd.config import ConfigError, load_config
-from mtnd.eisec.credentials import Credentials
-from mtnd.eisec.passwords import check_password, generate_password
-from mtnd.eisec.vault import Vault
+from mtnd.eisec.account import Account, Change, check_password, generate_password
+from mtnd.eisec.vault import AccountCache, FileAccountStore, Vault
 from tests.node.rig import NodeTest
 
 SECTION = {"servers": '["127.0.0.1:5000"]', "username": '"AMBSVC1"'}
@@ -31,10 +34,15 @@ class ConfiguredTest(NodeTest):
     def settings(self):
         return load_config(self.file, named_files=False).eisec
 
-    def credentials(self):
-        credentials = Credentials(self.state, self.settings())
-        credentials.refresh()
-        return credentials
+    def vault(self):
+        return Vault(self.state, self.settings(), maybeDeferred)
+
+    def cache(self):
+        """A node's, newly started."""
+        store = FileAccountStore(self.state, maybeDeferred)
+        cache = AccountCache(Clock(), store, self.vault(), lambda: None)
+        cache.sync()
+        return cache
 
     def set_password(self, typed, *flags):
         """Give the status, and all that was printed."""
@@ -71,7 +79,7 @@ class SettingsTests(ConfiguredTest):
 class SetPasswordTests(ConfiguredTest):
     def test_it_needs_no_setup_and_stores_nothing_readable(self):
         self.assertEqual(self.set_password(b"Lantern42\r\n", "--temporary")[0], 0)
-        account = self.credentials().account
+        account = self.cache().account
         self.assertEqual((account.password, account.must_change), ("Lantern42", True))
         self.assertNotIn("Lantern42", repr(account))
         self.assertEqual(self.state.stat().st_mode & 0o777, 0o700)
@@ -98,28 +106,35 @@ class SetPasswordTests(ConfiguredTest):
 
     def hold(self, **fields):
         self.set_password(b"Lantern42")
-        credentials = self.credentials()
-        credentials.keep(attrs.evolve(credentials.account, hold="refused", **fields))
-        self.assertIn("refused", self.credentials().obstacle)
+        cache = self.cache()
+        cache.apply(lambda account: attrs.evolve(account, hold="refused", **fields))
+        self.assertIn("refused", self.cache().account.obstacle)
 
     def test_keep_lifts_a_hold_without_a_new_password(self):
         self.assertEqual(self.set_password(b"", "--keep")[0], 1)
         self.hold()
         self.assertEqual(self.set_password(b"", "--keep")[0], 0)
-        credentials = self.credentials()
-        self.assertEqual((credentials.obstacle, credentials.account.password), (None, "Lantern42"))
+        cache = self.cache()
+        self.assertEqual((cache.account.obstacle, cache.account.password), (None, "Lantern42"))
 
     def test_it_warns_before_a_try_that_could_be_the_third(self):
         self.hold(failures=2)
         self.assertIn("may lock the account", self.set_password(b"Candle7")[1])
-        self.assertIsNone(self.credentials().obstacle)
+        self.assertIsNone(self.cache().account.obstacle)
+
+    def test_it_warns_before_the_last_grace_logon(self):
+        self.hold(grace_left=1)
+        self.assertIn("may bar the user", self.set_password(b"", "--keep")[1])
+
+    def test_with_no_node_it_says_that_the_password_is_untried(self):
+        self.assertIn("untried", self.set_password(b"Lantern42")[1])
 
     def test_a_password_that_worked_outlasts_mistakes(self):
         self.hold(proven=True)
         self.set_password(b"Mistaken8")
         self.set_password(b"Mistaken9")
         (self.state / "eisec.account.previous").replace(self.state / "eisec.account")
-        self.assertEqual(self.credentials().account.password, "Lantern42")
+        self.assertEqual(self.cache().account.password, "Lantern42")
 
     def test_generated_passwords_meet_the_rules_and_differ(self):
         self.assertEqual(len({check_password(generate_password()) for _ in range(200)}), 200)
@@ -130,9 +145,9 @@ class KeyTests(ConfiguredTest):
         self.configure(key_file='"outside.key"')
         self.set_password(b"Lantern42")
         self.assertEqual([file.name for file in self.state.iterdir()], ["eisec.account"])
-        self.assertIsNone(self.credentials().obstacle)
+        self.assertIsNone(self.cache().account.obstacle)
         (self.folder / "outside.key").write_text("k" * 40)
-        self.assertIn("not written with the key", self.credentials().obstacle)
+        self.assertIn("not written with the key", self.cache().unreadable)
 
     def test_a_systemd_credential(self):
         self.configure(key_credential='"eisec-key"')
@@ -141,30 +156,87 @@ class KeyTests(ConfiguredTest):
             self.assertIn("$CREDENTIALS_DIRECTORY", self.set_password(b"Lantern42")[1])
         with mock.patch.dict(os.environ, CREDENTIALS_DIRECTORY=str(self.folder)):
             self.set_password(b"Lantern42")
-            self.assertEqual(self.credentials().account.password, "Lantern42")
+            self.assertEqual(self.cache().account.password, "Lantern42")
 
     def test_a_reload_moves_the_password_to_a_new_key(self):
         self.set_password(b"Lantern42")
-        running = self.credentials()
+        running = self.cache()
         (self.folder / "new.key").write_text("k" * 40)
         self.configure(key_file='"new.key"')
-        running.configure(self.settings())
-        running.refresh()
-        self.assertEqual(self.credentials().account.password, "Lantern42")
+        running.use(self.vault())
+        running.sync()
+        self.assertEqual(self.cache().account.password, "Lantern42")
 
     def test_a_damaged_file_is_reported_and_a_new_password_replaces_it(self):
         self.set_password(b"Lantern42")
         file = self.state / "eisec.account"
         for damaged in (b"", b"mtnd-eisec-2 x", file.read_bytes()[:-9], b"mtnd-eisec-1 \xff"):
             file.write_bytes(damaged)
-            self.assertIn("damaged", self.credentials().obstacle)
+            self.assertIn("damaged", self.cache().unreadable)
         self.set_password(b"Candle7")
-        self.assertEqual(self.credentials().account.password, "Candle7")
+        self.assertEqual(self.cache().account.password, "Candle7")
+
+
+class StoreTests(ConfiguredTest):
+    def test_an_account_of_the_first_release_opens_whole(self):
+        shutil.copytree(Path(__file__).with_name("format1"), self.state)
+        whole = Account(
+            username="AMBSVC1",
+            password="Lantern42",
+            changed=1799000000.5,
+            must_change=True,
+            proven=True,
+            confirmed=True,
+            failures=1,
+            change=Change("Candle77", 1799900000),
+            trying_change=True,
+            shelved=Change("Taper555", 1799800000),
+            pause_until=1799900005,
+            first_server="127.0.0.1:5000",
+            excused_until=1799000300,
+        )
+        running = self.cache()
+        self.assertEqual(running.account, whole)
+        running.apply(lambda account: account.with_server("a", silent=True))
+        self.assertEqual(self.cache().account, attrs.evolve(whole, silent=["a"]))
 
     def test_a_node_does_not_write_while_a_command_holds_the_lock(self):
         self.set_password(b"Lantern42")
-        self.patch(Credentials, "LOCK_SECONDS", 0)
-        running = self.credentials()
-        with Vault(self.state, self.settings()).locked(0):
-            self.assertFalse(running.write_ahead(running.account))
-        self.assertTrue(running.write_ahead(running.account))
+        self.patch(FileAccountStore, "LOCK_SECONDS", 0)
+        running = self.cache()
+        charged = running.account.logging_on()
+        with FileAccountStore(self.state, maybeDeferred)._locked():
+            self.assertFalse(self.successResultOf(running.commit(charged)))
+        self.assertTrue(self.successResultOf(running.commit(charged)))
+
+    def race(self, other_writer):
+        """It comes between the next writer's read and its write."""
+
+        def replace(*arguments):
+            patch.restore()
+            other_writer()
+            return FileAccountStore.replace(*arguments)
+
+        patch = self.patch(FileAccountStore, "replace", replace)
+
+    def test_neither_a_node_nor_a_command_undoes_the_others_write(self):
+        self.set_password(b"Lantern42")
+        running = self.cache()
+        self.race(lambda: self.set_password(b"Candle7"))
+        self.assertFalse(self.successResultOf(running.commit(running.account.logging_on())))
+        self.race(lambda: running.apply(Account.logging_on))
+        self.assertEqual(self.cache().account.password, "Candle7")
+        self.set_password(b"Taper555")
+        account = self.cache().account
+        self.assertEqual((account.password, account.failures), ("Taper555", 2))
+
+    def test_a_file_that_is_put_back_is_taken_up_but_forgets_no_failure(self):
+        self.set_password(b"Lantern42")
+        running = self.cache()
+        running.apply(lambda account: attrs.evolve(account, proven=True))
+        self.set_password(b"Mistaken9")
+        running.sync()
+        running.apply(Account.logging_on)
+        (self.state / "eisec.account.previous").replace(self.state / "eisec.account")
+        running.sync()
+        self.assertEqual((running.account.password, running.account.failures), ("Lantern42", 1))

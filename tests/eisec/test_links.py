@@ -3,7 +3,7 @@
 from itertools import pairwise
 
 from mtnd.eisec.account import DAY
-from mtnd.eisec.inquiry import Unavailable
+from mtnd.eisec.lookups import Unavailable
 from tests.eisec.rig import NUMBER, EisecTest
 from tests.eisec.wire import HOUSE, found
 
@@ -69,10 +69,12 @@ class LinkTests(EisecTest):
         self.wait(1)
         self.assertEqual(self.a.of_type("LO") + self.b.of_type("LO"), [])
         self.clock.advance(DAY)
-        self.wait(602)
-        (first,), (second,) = self.a.times_of("LO"), self.b.times_of("LO")
-        self.assertLess(self.a.times_of("LR")[1], second)
-        self.assertEqual((round(second - first), self.states()), (600, UP))
+        self.wait(5)
+        self.assertLess(self.a.times_of("LR")[1], self.b.times_of("LR")[1])
+        for server in (self.a, self.b):
+            self.assertEqual([b[:2] for b in server.heard if b[0] == "L"], ["LR", "LR", "LO"])
+        self.assertEqual(self.states(), UP)
+        self.assertNotIn("is down", str(self.node.events()))
 
     def test_a_server_that_stays_down_is_an_alert_until_it_returns(self):
         self.b.listening = False

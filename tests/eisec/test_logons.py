@@ -1,12 +1,13 @@
 """The lockout rule and changes of password, against servers written by hand."""
 
-import random
 from itertools import pairwise
 
+from twisted.internet.defer import Deferred
+from twisted.internet.task import deferLater
+
 from mtnd.eisec import vault
-from mtnd.eisec.account import DAY
-from mtnd.eisec.inquiry import Unavailable
-from mtnd.eisec.passwords import check_password
+from mtnd.eisec.account import DAY, check_password
+from mtnd.eisec.lookups import Unavailable
 from tests.eisec.rig import PASSWORD, EisecTest
 
 UP, HELD = ["logged-on"] * 2, ["held"] * 2
@@ -51,7 +52,7 @@ class LockoutTests(AccountTest):
             {"LJ4": "barred", "LJ5": "locked", "LJ": "know"}.items(), 1
         ):
             self.a.replies["LR"] = self.b.replies["LR"] = reject
-            self.set_password(PASSWORD)
+            self.write(self.stored.release())
             self.wait(30)
             self.assertEqual((self.logons_sent(), self.states()), (count, HELD))
             self.assertIn(word, self.alert())
@@ -69,29 +70,40 @@ class LockoutTests(AccountTest):
 
     def test_one_logon_is_under_way_at_a_time_and_a_silent_one_has_a_deadline(self):
         self.a.replies["LR"] = None
-        self.start(4)
+        self.start(10)
         self.assertEqual(self.b.heard, [])
-        self.wait(60)
+        self.wait(3)
+        self.assertEqual(self.states()[1], "logged-on")
+        self.wait(600)
         self.assertEqual((self.states()[1], self.alert()), ("logged-on", ""))
-        self.assertGreater(len(self.a.of_type("LR")), 5)
+        self.assertEqual(len(self.a.of_type("LR")), 4)
 
-    def test_unanswered_logons_with_an_untried_password_stop_at_two(self):
+    def test_after_a_silence_no_logon_is_sent_until_a_probe_is_answered(self):
+        self.a.replies = self.b.replies = {"LR": None, "probe": None}
+        self.start(100)
+        self.kill_and_start(100)
+        self.assertEqual((self.logons_sent(), self.alert()), (1, ""))
+        self.a.replies.clear()
+        self.wait(60)
+        self.assertEqual(self.states(), UP)
+
+    def test_a_prompt_close_answers_a_probe_and_a_late_one_does_not(self):
+        self.configure(servers=[0])
+        self.a.replies = {"LR": None, "probe": lambda _: self.close_after(3)}
+        self.start(60)
+        self.assertEqual(self.logons_sent(), 1)
+        self.a.replies = {"probe": lambda _: self.close_after(0)}
+        self.wait(30)
+        self.assertEqual(self.states(), ["logged-on"])
+
+    def close_after(self, seconds):
+        self.clock.callLater(seconds, self.a.wire.abortConnection)
+
+    def test_unanswered_logons_stop_at_two_though_the_password_once_worked(self):
+        self.set_password(PASSWORD, proven=True)
         self.a.replies["LR"] = self.b.replies["LR"] = None
-        self.start(60)
+        self.start(200)
         self.assertEqual((self.logons_sent(), self.states()), (2, HELD))
-
-    def test_slow_refusals_of_a_password_that_once_worked_stop_at_two(self):
-        def refuse_slowly(server):
-            def reply(body):
-                self.clock.callLater(6, server.wire.say, server.usual(body))
-
-            return reply
-
-        self.set_password("Outdated9", proven=True)
-        for server in (self.a, self.b):
-            server.replies["LR"] = refuse_slowly(server)
-        self.start(60)
-        self.assertEqual((self.bt.logons, self.states()), ([False, False], HELD))
 
     def test_crashes_before_the_refusal_arrives_stop_at_two(self):
         self.set_password("Mistaken9")
@@ -197,7 +209,7 @@ class ChangeTests(AccountTest):
     def test_every_reject_keeps_the_old_password(self):
         self.start()
         for code in "12493":
-            self.a.replies["PC"] = f"PJ{code}"
+            self.a.replies["PC"] = self.b.replies["PC"] = f"PJ{code}"
             self.failureResultOf(self.change_password(), Unavailable)
             self.assertEqual(
                 (self.stored.password_to_try, len(self.a.of_type("LR"))), (PASSWORD, 1)
@@ -207,6 +219,7 @@ class ChangeTests(AccountTest):
 
     def test_a_due_change_that_fails_is_an_alert_and_is_retried_with_another_password(self):
         self.set_password(PASSWORD, must_change=True)
+        self.configure(servers=[0])
         self.a.replies["PC"] = "PJ2"
         self.start(20)
         self.assertEqual(len(set(self.a.of_type("PC"))), 4)
@@ -268,21 +281,102 @@ class ChangeTests(AccountTest):
         self.wait(200)
         self.assertEqual((self.bt.logons.count(False), self.states()), (2, ["logged-on", "held"]))
 
-    def test_no_run_of_crashes_and_lost_messages_locks_the_account_or_loses_the_password(self):
-        chance = random.Random(278)
+    def test_a_change_that_one_server_refuses_is_tried_at_another(self):
+        self.set_password(PASSWORD, must_change=True)
+        self.a.replies["PC"] = "PJ4"
+        self.start(10)
+        self.assertEqual((self.stored.password, len(self.b.of_type("PC"))), (self.b.password, 1))
+
+    def test_a_change_that_works_at_last_lifts_the_hold_on_grace_logons(self):
+        self.a.replies = {"LR": "LG1", "PC": "PJ4"}
+        self.start(10)
+        self.assertEqual(self.states(), ["logged-on", "held"])
+        self.assertIn("expired", self.alert())
+        self.a.replies.clear()
+        self.wait(20)
+        self.assertEqual((self.states(), self.alert()), (UP, ""))
+
+
+class NewPasswordTests(AccountTest):
+    def setUp(self):
+        super().setUp()
         self.start()
-        for _ in range(80):
-            for server in (self.a, self.b):
-                for kind in ("LR", "PC"):
-                    server.replies[kind] = chance.choice(
-                        [server.usual, server.usual, server.unheard]
-                    )
-                if chance.random() < 0.3:
-                    server.replies["PC"] = None
-            self.change_password().addErrback(lambda failure: failure.trap(Unavailable))
-            chance.choice([self.wait, self.kill_and_start])(chance.choice([0, 0.5, 3, 12]))
-        self.a.replies, self.b.replies = {}, {}
-        self.kill_and_start(40)
+
+    def verdicts(self):
+        return [link.get("password") for link in self.part.status()["eisec"]]
+
+    def test_a_mistyped_one_is_tried_once_at_once_and_costs_no_link(self):
+        self.write(self.stored.replaced("Mistaken9", self.node.now()))
+        self.wait(0.6)
+        self.assertEqual(self.verdicts(), ["untried"] * 2)
+        self.wait(1)
+        self.assertEqual((self.verdicts(), self.states()), (["refused"] * 2, UP))
+        self.wait(60)
+        self.assertEqual((self.bt.logons, self.a.of_type("LO")), ([True, True, False], []))
+        self.assertIn("password is wrong", self.alert())
+
+    def test_a_right_one_is_tried_at_one_server(self):
+        self.a.password = self.b.password = "Reset4you"
+        self.write(self.stored.replaced("Reset4you", self.node.now()))
+        self.wait(60)
+        self.assertEqual((self.verdicts(), self.states()), ([None] * 2, UP))
+        self.assertEqual(self.bt.logons, [True] * 3)
+
+    def test_a_server_that_allows_no_second_logon_is_logged_off_first(self):
+        self.a.replies["LR"] = lambda body: self.a.usual(body) if "LO" in self.a.heard else "LJ2"
+        self.write(self.stored.release())
+        self.wait(3)
+        self.assertEqual((self.verdicts(), self.states()), ([None] * 2, UP))
+
+    def test_one_that_is_set_during_a_change_does_not_lose_the_one_that_bt_took(self):
+        self.a.replies["PC"] = self.a.unheard
+        self.change_password()
+        self.write(self.stored.replaced("Mistaken9", self.node.now()))
+        self.wait(1)
+        self.a.say("PA")
+        self.wait(1)
+        self.assertEqual(self.stored.password, self.a.password)
+
+
+class SlowDiskTests(AccountTest):
+    def in_thread(self, reactor, job):
+        return deferLater(self.clock, 0.3, job)
+
+    def wait_until(self, holds):
+        while not holds():
+            self.assertLess(self.clock.seconds(), 30)
+            self.wait(0.1)
+
+    def test_an_outcome_is_stored_before_it_is_shown(self):
+        self.b.password = "Reset4you"
+        self.start(0)
+        self.wait_until(lambda: self.states()[0] == "logged-on")
+        self.assertTrue(self.stored.proven)
+        self.wait_until(self.alert)
+        self.assertIn("wrong", self.stored.hold)
+
+
+class HungDiskTests(AccountTest):
+    def test_it_stops_a_change_but_neither_a_lookup_nor_a_logon(self):
+        self.start()
+        hung = []
+
+        def hang(*unused):
+            hung.append(Deferred())
+            return hung[-1]
+
+        disk = self.patch(vault.FileAccountStore, "load", hang)
+        self.wait(1)
+        self.assertEqual(self.locate().best.status, "available")
+        self.a.hang_up()
+        self.wait(8)
         self.assertEqual(self.states(), UP)
-        self.assertGreater(self.bt.logons.count(False), 3)
-        self.assertNotIn((False, False), list(pairwise(self.bt.logons)))
+        asked = self.change_password()
+        self.wait(4)
+        self.failureResultOf(asked, Unavailable)
+        self.assertIn("not answered", self.alert())
+        disk.restore()
+        (read,) = hung
+        read.callback(self.successResultOf(self.store.load()))
+        self.wait(1)
+        self.assertEqual((self.alert(), self.stored.change, self.stored.failures), ("", None, 0))

@@ -2,9 +2,9 @@
 
 from itertools import pairwise
 
-from mtnd.eisec.inquiry import Unavailable
-from mtnd.eisec.lookups import Lookups
+from mtnd.eisec.lookups import Lookups, Unavailable
 from tests.eisec.rig import NUMBER, EisecTest
+from tests.eisec.test_answers import read
 from tests.eisec.wire import CELL, HANDSET, HOUSE, SEARCHING
 
 REQUEST = {"type": "01", "response_code": "3", "place_name": "Towpath", "text": "Fall"}
@@ -112,6 +112,27 @@ class PrivacyTests(LookupTest):
 
 
 class FillingTests(LookupTest):
+    def setUp(self):
+        super().setUp()
+        self.node.wall_offset = read(*HANDSET).time
+
+    def test_the_crew_is_told_what_makes_the_place_doubtful(self):
+        for answer, given, words in (
+            ((*HANDSET, "Underground"), {}, "95% confidence; caller is underground"),
+            (("*PICO CELL*", "MALL"), {}, "[EISEC: pico cell"),
+            (("A FIRM", "*EXT*9 KILN LANE"), {"position": "51.5,-0.1"}, "[EISEC: extension"),
+        ):
+            self.assertIn(words, self.send(self.located(answer).id, **given)[0]["text"])
+
+    def test_the_crew_is_told_the_age_of_an_old_fix_as_the_request_leaves(self):
+        lookup = self.located(HANDSET)
+        self.node.wall_offset += 12 * 60
+        self.assertIn("; fix 12 min old]", self.send(lookup.id)[0]["text"])
+
+    def test_a_foreign_number_can_be_rung_back(self):
+        message, _ = self.send(self.locate("+47 912 34 567").id)
+        self.assertEqual(message["reporting_party"], {"phone": "+4791234567"})
+
     def test_position_number_and_accuracy_fill_the_blanks(self):
         message, warnings = self.send(self.located(HANDSET).id, position=" ")
         self.assertEqual(

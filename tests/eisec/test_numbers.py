@@ -1,6 +1,10 @@
 from twisted.trial.unittest import SynchronousTestCase
 
-from mtnd.eisec.numbers import BadNumber, dialable, same_number, search_number
+from mtnd.eisec.numbers import BadNumber, read_number, same_number
+
+
+def search_number(*given):
+    return read_number(*given).search
 
 
 class NumberTests(SynchronousTestCase):
@@ -45,5 +49,15 @@ class NumberTests(SynchronousTestCase):
         self.assertFalse(same_number("7700900123", ""))
 
     def test_a_number_is_given_back_as_it_is_dialled(self):
-        self.assertEqual(dialable("7700900123"), "07700900123")
-        self.assertEqual(dialable("12025550123"), "+12025550123")
+        for given, dialled in {
+            "7700900123": "07700900123",
+            "+44 7700 900123": "07700900123",
+            "0091437700900123": "07700900123",
+            "9143 07700900123": "07700900123",
+            "12025550123": "+12025550123",
+            "+47 912 34 567": "+4791234567",
+            "0047 912 34 567": "+4791234567",
+            "9143 0047 912 34 567": "+4791234567",
+            "+298 211234": "+298211234",
+        }.items():
+            self.assertEqual(read_number(given).dialled, dialled)

@@ -63,6 +63,40 @@ class SimulatorTests(NodeTest):
             [self.call().say(logon())[0] for _ in range(4)], ["LG2", "LG1", "LG0", "LJ4"]
         )
 
+    def test_the_number_of_grace_logons_can_be_set(self):
+        self.bt = Simulator(self.clock, expired=True, grace_logons=1)
+        self.assertEqual([self.call().say(logon())[0] for _ in range(2)], ["LG0", "LJ4"])
+
+    def test_changes_can_fail_in_three_ways(self):
+        for changes, outcome in {
+            "refuse": (["PJ4"], "Simulate1"),
+            "ignore": ([], "Simulate1"),
+            "unanswered": ([], "Candle7"),
+        }.items():
+            self.bt = Simulator(self.clock, changes=changes)
+            answers = self.logged_on().say(f"PC{'Simulate1':24}{'Candle7':24}")
+            self.assertEqual((answers, self.bt.password), outcome)
+
+    def test_a_slow_logon_delays_nothing_else(self):
+        self.bt.logon_delay = 5
+        call = self.call()
+        self.assertEqual(call.say(logon()), [])
+        self.clock.advance(5)
+        self.assertEqual(call.say("PO"), ["LA", "PO"])
+
+    def test_a_silent_server_counts_a_logon_and_answers_nothing(self):
+        for request in (logon("wrong1"), logon(), query("1")):
+            call = Call(self.bt.server(silent=True))
+            self.assertEqual((call.say(request), call.transport.disconnecting), ([], False))
+        self.assertEqual(self.bt.failed_logons, 1)
+
+    def test_a_callers_answers_can_come_out_of_order(self):
+        call, times = self.logged_on(), []
+        for _ in range(2):
+            times.append(read_location(decode(frame(call.say(query("7700900011"))[0])).fields).time)
+            self.clock.advance(2)
+        self.assertEqual(times, [0, -598])
+
     def test_a_change_follows_the_rules_and_ends_the_expiry(self):
         self.bt = Simulator(self.clock, expired=True)
         pairs = [

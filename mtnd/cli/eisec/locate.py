@@ -58,6 +58,8 @@ def _rows(form: Json) -> Iterator[tuple[str, str]]:
         label = name.replace("_", " ").capitalize()
         if name in ("ellipse", "vehicle"):
             yield from _rows(value)
+        elif name == "street":
+            continue
         elif name == "time":
             yield label, local_time(value)
         elif isinstance(value, bool):

@@ -4,18 +4,31 @@ import getpass
 import sys
 import time
 from argparse import SUPPRESS, ArgumentParser, Namespace
+from collections.abc import Coroutine
+from typing import Any
+
+from attrs import evolve
+from twisted.internet.defer import Deferred, maybeDeferred
+from twisted.python.failure import Failure
 
 from mtnd.cli import options
+from mtnd.cli.client import NodeClient
 from mtnd.cli.errors import Failed, WrongUse
 from mtnd.cli.output import print_json, say, warn
-from mtnd.eisec.account import MAX_FAILURES, Account
-from mtnd.eisec.passwords import check_password
-from mtnd.eisec.vault import Vault
+from mtnd.config import Config
+from mtnd.eisec.account import ACCEPTED, REFUSED, UNTRIED, Account, check_password
+from mtnd.eisec.vault import AccountStore, FileAccountStore, Vault
 from mtnd.storage.journal import StorageError
 from mtnd.storage.state_folder import make_private_folder
 
 _MAX_LINE = 1024
-_LOCK_SECONDS = 10
+_VERDICT_SECONDS = 10
+_POLL_SECONDS = 0.1
+_NEWS = {
+    ACCEPTED: "BT has accepted it.",
+    REFUSED: "BT has refused the logon, so no other is tried.",
+    UNTRIED: "It is untried: `mtnd status` says so until BT has accepted or refused it.",
+}
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -43,19 +56,19 @@ def run(arguments: Namespace) -> None:
     username = config.eisec.username
     password = None if arguments.keep else _ask(username)
     make_private_folder(config.state_dir)
-    vault = Vault(config.state_dir, config.eisec)
-    with vault.locked(_LOCK_SECONDS):
-        if password is None:
-            account = _released(vault, username)
-        else:
-            account = _replaced(vault, username, password, arguments.temporary)
-        vault.write(account)
-    if account.failures >= MAX_FAILURES:
-        warn(f"{account.failures} logons in a row have failed, so one more may lock the account")
+    store = FileAccountStore(config.state_dir, maybeDeferred)
+    vault = Vault(config.state_dir, config.eisec, maybeDeferred)
+    account = _result_of(_store(store, vault, password, arguments.temporary))
+    if account.risk:
+        warn(account.risk)
+    if _node_is_running(config):
+        account = _result_of(_await_verdict(store, vault))
+    if account.hold:
+        warn(account.hold)
     if arguments.json:
-        print_json({"username": username, "stored": True})
+        print_json({"username": username, "stored": True, "password": account.verdict})
     else:
-        say(f"The password of {username} is stored. `mtnd status` shows whether BT accepts it.")
+        say(f"The password of {username} is stored. {_NEWS[account.verdict]}")
 
 
 def read_password_line() -> str:
@@ -83,31 +96,54 @@ def _ask(username: str) -> str:
     return password
 
 
-def _stored(vault: Vault, username: str) -> Account | None:
-    sealed = vault.read()
-    account = None if sealed is None else vault.unseal(sealed)
-    return account if account and account.belongs_to(username) else None
+async def _store(
+    store: AccountStore, vault: Vault, password: str | None, temporary: bool
+) -> Account:
+    """With no password, the stored one is kept."""
+    username = vault.settings.username
+    if password:
+        vault.ensure_key()
+    while True:
+        sealed, old = await store.load(), None
+        try:
+            old = await vault.unseal(sealed) if sealed is not None else None
+        except StorageError:
+            # A new password is how an operator recovers from a lost key or a damaged file.
+            if password is None:
+                raise
+        if old and old.belongs_to(username):
+            new = old.replaced(password, time.time()) if password else old.release()
+        elif password:
+            new, old = Account(username=username, password=password, changed=time.time()), None
+        else:
+            raise Failed(f"no password of {username} is stored, so there is none to keep")
+        new = evolve(new, must_change=new.must_change or temporary)
+        # No person knows a generated password.
+        keep_old = old is None or (old.proven and old.password != new.password)
+        if await store.replace(sealed, await vault.seal(new), keep_old):
+            return new
 
 
-def _released(vault: Vault, username: str) -> Account:
-    if account := _stored(vault, username):
-        return account.released()
-    raise Failed(f"no password of {username} is stored, so there is none to keep")
-
-
-def _replaced(vault: Vault, username: str, password: str, temporary: bool) -> Account:
-    vault.ensure_key()
+def _node_is_running(config: Config) -> bool:
     try:
-        old = _stored(vault, username)
-    except StorageError:
-        # A new password is how an operator recovers from a lost key or a damaged file.
-        old = None
-    if old is None or old.proven:
-        vault.set_aside()
-    return Account(
-        username=username,
-        password=password,
-        changed=time.time(),
-        must_change=temporary,
-        failures=old.failures if old else 0,
-    )
+        return bool(NodeClient(config).get("/v1/status")["eisec"])
+    except Failed:
+        return False
+
+
+async def _await_verdict(store: AccountStore, vault: Vault) -> Account:
+    deadline = time.monotonic() + _VERDICT_SECONDS
+    while True:
+        account = await vault.unseal(await store.load() or b"")
+        if account.verdict != UNTRIED or time.monotonic() >= deadline:
+            return account
+        time.sleep(_POLL_SECONDS)
+
+
+def _result_of(job: Coroutine[Any, Any, Account]) -> Account:
+    """With no reactor, nothing that it awaits is put off."""
+    results: list[Account | Failure] = []
+    Deferred.fromCoroutine(job).addBoth(results.append)
+    if isinstance(result := results[0], Failure):
+        result.raiseException()
+    return result

@@ -16,6 +16,7 @@ from mtnd.cli.output import print_json, say
 from mtnd.config.addresses import HostPort
 from mtnd.config.eisec import check_username
 from mtnd.eisec.simulator import DEFAULT_PASSWORD, DEFAULT_USERNAME, Simulator, load_callers
+from mtnd.eisec.simulator.server import ACCEPT, CHANGE_OUTCOMES
 
 _DEFAULT_ADDRESS = HostPort("127.0.0.1", 5278)
 _MAX_DELAY = 60
@@ -32,6 +33,14 @@ def configure(parser: ArgumentParser) -> None:
         action="append",
         help=f"repeat it for servers that share the account (default: {_DEFAULT_ADDRESS})",
     )
+    parser.add_argument(
+        "--silent",
+        metavar="HOST:PORT",
+        type=_loopback,
+        action="append",
+        default=[],
+        help="a server that counts each logon but answers nothing; may be repeated",
+    )
     parser.add_argument("--callers", metavar="FILE", help="default: built-in samples")
     parser.add_argument(
         "--username", metavar="NAME", default=DEFAULT_USERNAME, help="default: %(default)s"
@@ -41,6 +50,23 @@ def configure(parser: ArgumentParser) -> None:
     )
     parser.add_argument(
         "--delay", metavar="SECONDS", type=float, default=0, help="hold back every answer"
+    )
+    parser.add_argument(
+        "--logon-delay", metavar="SECONDS", type=float, default=0, help="hold back a logon's answer"
+    )
+    parser.add_argument(
+        "--grace-logons",
+        metavar="N",
+        type=int,
+        choices=range(10),
+        default=Simulator.GRACE_LOGONS,
+        help="how many an expired password has (default: %(default)s)",
+    )
+    parser.add_argument(
+        "--changes",
+        choices=CHANGE_OUTCOMES,
+        default=ACCEPT,
+        help="what becomes of a change of password (default: %(default)s)",
     )
     options.add_json(parser)
 
@@ -52,8 +78,9 @@ def run(arguments: Namespace) -> None:
         check_username(arguments.username)
     except ValueError as error:
         raise WrongUse(f"--username {error}") from None
-    if not 0 <= arguments.delay <= _MAX_DELAY:
-        raise WrongUse(f"--delay takes 0 to {_MAX_DELAY} seconds")
+    for flag, seconds in (("--delay", arguments.delay), ("--logon-delay", arguments.logon_delay)):
+        if not 0 <= seconds <= _MAX_DELAY:
+            raise WrongUse(f"{flag} takes 0 to {_MAX_DELAY} seconds")
     _serve(reactor, arguments)
 
 
@@ -75,13 +102,17 @@ def _serve(reactor: Any, arguments: Namespace) -> None:
         password or DEFAULT_PASSWORD,
         callers,
         expired=arguments.expired,
+        grace_logons=arguments.grace_logons,
         delay=arguments.delay,
+        logon_delay=arguments.logon_delay,
+        changes=arguments.changes,
         report=report,
     )
-    addresses = arguments.listen or [_DEFAULT_ADDRESS]
+    addresses = dict.fromkeys([*(arguments.listen or [_DEFAULT_ADDRESS]), *arguments.silent])
     for address in addresses:
+        server = simulator.server(silent=address in arguments.silent)
         try:
-            reactor.listenTCP(address.port, simulator.server(), interface=address.host)
+            reactor.listenTCP(address.port, server, interface=address.host)
         except CannotListenError as error:
             raise Failed(f"cannot listen on {address}: {error.socketError}") from None
     reactor.callWhenRunning(

@@ -23,7 +23,7 @@ from mtnd.config.schema import (
 from mtnd.eisec import layouts, pdu
 from mtnd.eisec.answers import LONDON
 from mtnd.eisec.location import AVAILABLE, ECALL, FIXED, KINDS, MOBILE
-from mtnd.eisec.numbers import search_number
+from mtnd.eisec.numbers import read_number
 
 MAX_FILE_SIZE = 1 << 20
 SAMPLE_CALLERS = Path(__file__).with_name("callers.toml")
@@ -37,14 +37,15 @@ def _attribute(value: Any, folder: Path) -> str:
 
 
 def _number(value: Any, folder: Path) -> str:
-    return search_number(text(value, folder))
+    return read_number(text(value, folder)).search
 
 
 @frozen(kw_only=True)
 class Answer:
-    """What is said of a caller from `after` seconds after the first query."""
+    """What is said of a caller from `after` seconds after the first query, timed `age` sooner."""
 
     after: int = setting(whole_number(0, 1800), 0)
+    age: int = setting(whole_number(0, 86_400), 0)
     kind: str = setting(one_of(*KINDS), FIXED)
     status: str = setting(one_of(*layouts.STATUS_TEXTS), AVAILABLE)
     requery: str = setting(_attribute, "")
@@ -87,7 +88,7 @@ class Answer:
             fields |= self._address(pdu.LINES) | {"NA": self.name}
             fields["AA"] = layouts.EXTENSION_MARK * self.extension + fields["AA"]
             return fields
-        fields["NA"] = self._header(now)
+        fields["NA"] = self._header(now - self.age)
         if self.status != AVAILABLE:
             return fields
         values = self._attributes()

@@ -10,19 +10,21 @@ from twisted.python.failure import Failure
 from mtnd.clocks import cancel
 from mtnd.config.eisec import MAX_LINK_TIMEOUT
 from mtnd.eisec import pdu
-from mtnd.eisec.account import DAY
-from mtnd.eisec.passwords import check_password
+from mtnd.eisec.account import DAY, check_password
 from mtnd.eisec.simulator.callers import Callers, load_callers
 
 DEFAULT_USERNAME = "AMBSVC1"
 DEFAULT_PASSWORD = "Simulate1"
+# What becomes of a change of password: an ignored one is not made, and an unanswered one is.
+ACCEPT, REFUSE, IGNORE, UNANSWERED = CHANGE_OUTCOMES = ("accept", "refuse", "ignore", "unanswered")
 
 
 class Simulator:
     """Listen with a `server()` for each port. `clock` is the reactor, or a test's Clock.
 
     `failed_logons` counts every wrong name or password. A request takes effect at once, and its
-    answer leaves `delay` seconds later. `report` hears of each logon and change.
+    answer leaves `delay` seconds later, and a logon's `logon_delay` later still.
+    `changes` is one of CHANGE_OUTCOMES. `report` hears of each logon and change.
     """
 
     LOCKOUT = 3
@@ -40,12 +42,17 @@ class Simulator:
         callers: Callers | None = None,
         *,
         expired: bool = False,
+        grace_logons: int = GRACE_LOGONS,
         delay: float = 0,
+        logon_delay: float = 0,
+        changes: str = ACCEPT,
         report: Callable[[str], None] = lambda what: None,
     ) -> None:
         self.clock = clock
         self.password = password
         self.delay = delay
+        self.logon_delay = logon_delay
+        self.changes = changes
         self.failed_logons = 0
         self.locked = False
         self._username = username
@@ -53,20 +60,24 @@ class Simulator:
         self._report = report
         self._history = {password}
         self._failures_in_a_row = 0
-        self._grace_left = self.GRACE_LOGONS
+        self._grace_left = self._grace_logons = grace_logons
         self._last_logon = clock.seconds()
         self._expiry = clock.seconds() + (0 if expired else self.PASSWORD_SECONDS)
         self._first_asked: dict[str, float] = {}
 
-    def server(self) -> "Server":
-        return Server(self)
+    def server(self, silent: bool = False) -> "Server":
+        """A silent one counts each logon, but answers nothing."""
+        return Server(self, silent)
 
     def log_on(self, logon: pdu.Logon) -> pdu.Pdu:
         answer, what = self._judge(logon)
         self._report(what)
         return answer
 
-    def change_password(self, change: pdu.ChangePassword) -> pdu.Pdu:
+    def change_password(self, change: pdu.ChangePassword) -> pdu.Pdu | None:
+        if self.changes in (REFUSE, IGNORE):
+            self._report(f"change of password {'refused' if self.changes == REFUSE else 'ignored'}")
+            return pdu.PasswordRejected("4") if self.changes == REFUSE else None
         try:
             valid = check_password(change.new) and change.old == self.password
         except ValueError:
@@ -77,9 +88,9 @@ class Simulator:
         self.password = change.new
         self._history.add(change.new)
         self._expiry = self.clock.seconds() + self.PASSWORD_SECONDS
-        self._grace_left = self.GRACE_LOGONS
+        self._grace_left = self._grace_logons
         self._report("password changed")
-        return pdu.PasswordAccepted()
+        return pdu.PasswordAccepted() if self.changes == ACCEPT else None
 
     def look_up(self, query: pdu.Query) -> pdu.Pdu:
         if list(query.fields) != ["TN"]:
@@ -120,8 +131,9 @@ class Simulator:
 class Server(ServerFactory):
     noisy = False
 
-    def __init__(self, simulator: Simulator) -> None:
+    def __init__(self, simulator: Simulator, silent: bool) -> None:
         self.simulator = simulator
+        self.silent = silent
         # The one that is logged on.
         self.session: Session | None = None
 
@@ -160,10 +172,12 @@ class Session(Protocol):
             answer = self._answer(request) if logged_on else self._answer_stranger(request)
             self._closing = self._server.session is not self or isinstance(answer, pdu.Logoff)
             self._restart_timer()
-            if self._simulator.delay:
-                self._simulator.clock.callLater(
-                    self._simulator.delay, self._reply, answer, self._closing
-                )
+            delay = self._simulator.delay
+            delay += self._simulator.logon_delay if isinstance(request, pdu.Logon) else 0
+            if self._server.silent:
+                continue
+            if delay:
+                self._simulator.clock.callLater(delay, self._reply, answer, self._closing)
             else:
                 self._reply(answer, self._closing)
 
@@ -189,7 +203,7 @@ class Session(Protocol):
                 earlier.transport.loseConnection()
         return answer
 
-    def _answer(self, request: pdu.Pdu | pdu.Damaged) -> pdu.Pdu:
+    def _answer(self, request: pdu.Pdu | pdu.Damaged) -> pdu.Pdu | None:
         match request:
             case pdu.Query():
                 return self._query(request)
