@@ -36,6 +36,11 @@ def environment(**more):
     return {**inherited, "PYTHONPATH": str(ROOT), **more}
 
 
+def heed_sigint():
+    """For a child: a shell's background job ignores SIGINT, and so would all that it starts."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 def free_port():
     """Below the range that the kernel lends to outgoing calls, so that it stays free."""
     while True:

@@ -4,7 +4,7 @@ import json
 import signal
 import subprocess
 
-from tests.acceptance.harness import MTND, PATIENCE, AcceptanceTest, environment
+from tests.acceptance.harness import MTND, PATIENCE, AcceptanceTest, environment, heed_sigint
 from tests.samples import request
 
 FLAGS = ["--determinant", "10D01", "--number", "12", "--street", "Elm", "--cross-street", "Oak"]
@@ -77,6 +77,7 @@ class WatchTests(AcceptanceTest):
             env=environment(),
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
+            preexec_fn=heed_sigint,
         ) as tail:
             try:
                 events = [json.loads(tail.stdout.readline())]
