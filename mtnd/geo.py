@@ -11,7 +11,7 @@ _METRES_A_DEGREE = 111_200
 _DECIMAL = r"\s*([-+]?[0-9]{1,3}(?:\.[0-9]+)?)\s*"
 _POSITION = re.compile(f"{_DECIMAL},{_DECIMAL}")
 _THOUSANDS = r"([0-9]{1,4}(?:\.[0-9]+)?)"
-_COUNTY_MAP = re.compile(rf"(?:[A-Za-z0-9-]+[ ,]+)?{_THOUSANDS} *; *{_THOUSANDS}")
+_COUNTY_MAP = re.compile(rf"(?:[A-Za-z0-9-]+[ ,]+)?{_THOUSANDS} *[;,] *{_THOUSANDS}")
 
 
 class Point(NamedTuple):

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 from twisted.application.service import Service
 from twisted.python import usage
 
-from mtnd.daemon.hangups import Hangups
+from mtnd.daemon.signals import ReloadSignal
 
 
 class Options(usage.Options):
@@ -36,8 +36,8 @@ class Options(usage.Options):
 
 
 def makeService(options: Options) -> Service:
-    hangups = Hangups()
-    hangups.catch()
+    reload_signal = ReloadSignal()
+    reload_signal.catch()
     # Only now, since these take most of the time that a start takes.
     from twisted.internet import reactor
 
@@ -49,7 +49,7 @@ def makeService(options: Options) -> Service:
     twistd = options.twistd
     uid, gid = twistd.get("uid"), twistd.get("gid")
     gid = _group(uid) if gid is None else gid
-    launch = Launch(uid, gid, _log_file(options), hangups)
+    launch = Launch(uid, gid, _log_file(options), reload_signal)
     try:
         daemon = Daemon(reactor, load_config(options["config"]), launch)
     except ConfigError as error:

@@ -1,4 +1,4 @@
-"""Answering calls. MTN has no logon, so the caller's address names its agency."""
+"""The MTN and eavesdrop servers. MTN has no logon, so a caller's address names its agency."""
 
 import ipaddress
 from collections.abc import Iterable, Mapping
@@ -11,6 +11,7 @@ from mtnd.circuits.circuit import Circuit, ICircuitOwner
 from mtnd.circuits.handshake import Handshake
 from mtnd.circuits.tls import Demand, meets
 from mtnd.config.addresses import Network
+from mtnd.dispatch.events import EAVESDROP, SERVER
 
 STRANGER = "no agency has that address"
 
@@ -79,3 +80,26 @@ class AnsweringFactory(ServerFactory):
             self._handshakes[circuit.peer].remove(handshake)
         if fault:
             self._owner.caller_refused(circuit.role, circuit.address, f"as {circuit.peer}, {fault}")
+
+
+class MtnServerProtocol(Circuit):
+    """The MTN server: requestors call it."""
+
+    role = SERVER
+
+
+class MtnServerFactory(AnsweringFactory):
+    circuit = MtnServerProtocol
+
+
+class EavesdropProtocol(Circuit):
+    """The eavesdrop server of section 9: it only talks."""
+
+    role = EAVESDROP
+
+    def dataReceived(self, data: bytes) -> None:
+        """Discarded, as the specification says."""
+
+
+class EavesdropFactory(AnsweringFactory):
+    circuit = EavesdropProtocol

@@ -1,5 +1,7 @@
 """A connection to a known agency, and the seam through which it reaches the node."""
 
+from collections.abc import Callable
+
 from twisted.internet.interfaces import IReactorTime
 from zope.interface import Interface
 
@@ -14,6 +16,9 @@ class ICircuitOwner(Interface):
 
     def frame_received(circuit: "Circuit", frame: bytes | Oversized) -> None:
         """A frame has no EOT."""
+
+    def after_answers(resume: Callable[[], None]) -> None:
+        """Call `resume` in a later turn, once the frames so far have had their answers."""
 
     def circuit_idle(circuit: "Circuit") -> None:
         """It is time to send a Type 90."""
@@ -50,6 +55,9 @@ class Circuit(FramedProtocol):
 
     def frame_received(self, frame: bytes | Oversized) -> None:
         self.owner.frame_received(self, frame)
+
+    def after_answers(self, resume: Callable[[], None]) -> None:
+        self.owner.after_answers(resume)
 
     def ended(self) -> None:
         self.owner.circuit_down(self)

@@ -1,18 +1,23 @@
-"""Keeping a circuit of our own open to one agency."""
+"""The MTN and eavesdrop clients: each keeps a circuit of our own open to one agency."""
 
 from collections.abc import Sequence
 from typing import Any
 
-from twisted.internet.interfaces import IConnector
-from twisted.internet.protocol import Protocol
+from twisted.internet.interfaces import IConnector, IDelayedCall
+from twisted.internet.protocol import Protocol, connectionDone
+from twisted.internet.task import LoopingCall
 from twisted.python.failure import Failure
 
 from mtnd.circuits.circuit import Circuit, ICircuitOwner
 from mtnd.circuits.handshake import HANDSHAKE_SECONDS, Handshake
 from mtnd.circuits.redial import RedialFactory
 from mtnd.circuits.tls import Demand, meets
+from mtnd.clocks import cancel, every
 from mtnd.config.addresses import HostPort
 from mtnd.config.settings import Timers
+from mtnd.dispatch.events import CLIENT, MONITOR
+from mtnd.framing import Oversized
+from mtnd.mtn.records import MAX_ECHO
 
 
 class DiallingFactory(RedialFactory):
@@ -95,3 +100,55 @@ class DiallingFactory(RedialFactory):
 
     def _report(self, why: str) -> None:
         self.owner.dial_failed(self.peer, self.circuit.role, f"{self.address}: {why}")
+
+
+class MtnClientProtocol(Circuit):
+    """It calls a provider, and checks that a quiet one is still there."""
+
+    role = CLIENT
+    factory: Any
+
+    _keepalive: LoopingCall | None = None
+    _deadline: IDelayedCall | None = None
+
+    def connectionMade(self) -> None:
+        self._last_traffic = self.clock.seconds()
+        self._keepalive = every(self.clock, min(self.factory.timers.idle / 10, 1), self._check)
+        super().connectionMade()
+
+    def send(self, data: bytes) -> None:
+        self._last_traffic = self.clock.seconds()
+        super().send(data)
+
+    def frame_received(self, frame: bytes | Oversized) -> None:
+        self._last_traffic = self.clock.seconds()
+        cancel(self._deadline)
+        self._deadline = None
+        super().frame_received(frame)
+
+    def connectionLost(self, reason: Failure = connectionDone) -> None:
+        cancel(self._keepalive)
+        cancel(self._deadline)
+        super().connectionLost(reason)
+
+    def _check(self) -> None:
+        timers = self.factory.timers
+        if self._deadline is None and self.clock.seconds() - self._last_traffic >= timers.idle:
+            why = f"a Type 90 got no answer in {timers.reply:g} s"
+            self._deadline = self.clock.callLater(timers.reply, self.drop, why)
+            self.owner.circuit_idle(self)
+
+
+class MtnClientFactory(DiallingFactory):
+    circuit = MtnClientProtocol
+
+
+class MonitorProtocol(Circuit):
+    """The eavesdrop client: it only listens."""
+
+    role = MONITOR
+    FRAME_LIMIT = MAX_ECHO
+
+
+class MonitorFactory(DiallingFactory):
+    circuit = MonitorProtocol

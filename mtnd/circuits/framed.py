@@ -2,6 +2,7 @@
 
 import socket
 from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -39,7 +40,7 @@ class FramedProtocol(Protocol):
     """
 
     FRAME_LIMIT = MAX_FRAME
-    # A flood is paused and served this many frames a reactor turn, so others keep their turn.
+    # A flood is paused after this many frames until they are answered, so others keep their turn.
     FRAMES_PER_TURN = 32
     # How long a peer that has stopped writing gets to read what it is owed.
     LINGER_SECONDS = 2.0
@@ -52,7 +53,8 @@ class FramedProtocol(Protocol):
         self.why_ended = ""
         self.framer = Framer(EOT, self.FRAME_LIMIT, BETWEEN_PACKETS)
         self._backlog: deque[bytes | Oversized] = deque()
-        self._turn: IDelayedCall | None = None
+        self._allowance = self.FRAMES_PER_TURN
+        self._waiting = False
         self._farewell: IDelayedCall | None = None
         self._paused = False
         self._read_all = False
@@ -63,6 +65,10 @@ class FramedProtocol(Protocol):
 
     def ended(self) -> None:
         raise NotImplementedError
+
+    def after_answers(self, resume: Callable[[], None]) -> None:
+        """Call `resume` in a later turn, once the frames so far have had their answers."""
+        self.clock.callLater(0, resume)
 
     def connectionMade(self) -> None:
         tune(self.transport)
@@ -92,12 +98,12 @@ class FramedProtocol(Protocol):
 
     def dataReceived(self, data: bytes) -> None:
         self._backlog.extend(self.framer.feed(data))
-        if self._turn is None:
+        if not self._waiting:
             self._take_turn()
 
     def readConnectionLost(self) -> None:
         self._read_all = True
-        if self._turn is None:
+        if not self._waiting:
             self._take_turn()
 
     def writeConnectionLost(self) -> None:
@@ -108,24 +114,26 @@ class FramedProtocol(Protocol):
         self.writable = False
         self._lost = True
         cancel(self._farewell)
-        if self._turn is None:
+        if not self._waiting:
             self._take_turn()
 
     def _take_turn(self) -> None:
-        self._turn = None
-        for _ in range(min(len(self._backlog), self.FRAMES_PER_TURN)):
+        while self._backlog and self._allowance:
+            self._allowance -= 1
             with _log.failuresHandled("A frame could not be handled"):
                 self.frame_received(self._backlog.popleft())
+        self._pause(bool(self._backlog))
         if self._backlog:
-            self._pause(True)
-            self._turn = self.clock.callLater(0, self._take_turn)
+            self._waiting = True
+            self.after_answers(self._resume)
         elif self._lost:
             self.ended()
         elif self._read_all:
-            # One turn later, so that the replies to its last frames go first.
-            self._farewell = self.clock.callLater(0, self.hang_up, "the other end closed it")
-        else:
-            self._pause(False)
+            self.after_answers(lambda: self.hang_up("the other end closed it"))
+
+    def _resume(self) -> None:
+        self._waiting, self._allowance = False, self.FRAMES_PER_TURN
+        self._take_turn()
 
     def _pause(self, paused: bool) -> None:
         if paused != self._paused and not self._lost:

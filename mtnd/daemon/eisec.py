@@ -13,7 +13,6 @@ from twisted.internet.defer import Deferred
 from mtnd.config.eisec import DEFAULT_WXYZ
 from mtnd.daemon.eisec_reporter import JournalReporter
 from mtnd.daemon.part import Part
-from mtnd.dispatch.incidents import Incident
 from mtnd.eisec.answers import GRIDS
 from mtnd.eisec.client import LOGGED_ON, Client
 from mtnd.eisec.filling import fill_in
@@ -23,7 +22,6 @@ from mtnd.eisec.numbers import read_number
 from mtnd.eisec.reporting import ACCOUNT_TOPICS
 from mtnd.eisec.vault import FileAccountStore, Vault, in_thread
 from mtnd.formatting import Json
-from mtnd.geo import incident_point
 from mtnd.node.node import Node
 from mtnd.node.outbound import SendRequest
 from mtnd.web.locations import SCHEMAS, LocationRoutes
@@ -76,10 +74,6 @@ class EisecPart(Part):
 
     def status(self) -> Json:
         return {"eisec": self._client.status() if self._client else []}
-
-    def describe(self, incident: Incident) -> Json:
-        point = incident_point(incident.request.position, incident.request.county_map)
-        return {"point": point.to_json()} if point else {}
 
     def amend(self, outgoing: SendRequest) -> SendRequest:
         if outgoing.location_id is None:

@@ -5,9 +5,9 @@ from twisted.internet.task import LoopingCall
 from mtnd.clocks import cancel, every
 from mtnd.config.advice import certificate_warnings
 from mtnd.daemon.part import Part
-from mtnd.dispatch.alerts import Cause
+from mtnd.dispatch.alerts import AlertKey
 
-_EXPIRING = Cause("operational-message", topic="certificate")
+_EXPIRING = AlertKey("certificate-expiring")
 
 
 class ExpiryPart(Part):

@@ -14,7 +14,7 @@ from attrs import Factory, define
 from twisted.logger import Logger
 
 from mtnd.config import ConfigError
-from mtnd.daemon.hangups import Hangups
+from mtnd.daemon.signals import ReloadSignal
 from mtnd.formatting import visible
 
 _log = Logger()
@@ -27,7 +27,7 @@ class Launch:
     uid: int | None = None
     gid: int | None = None
     log_file: Path | None = None
-    hangups: Hangups = Factory(Hangups)
+    reload_signal: ReloadSignal = Factory(ReloadSignal)
     _relay: "_Relay | None" = None
 
     def expect_fork(self) -> None:

@@ -12,7 +12,7 @@ from mtnd.web.routing import Route
 
 
 class Part:
-    """Every part is made whatever the settings say, and reads `node.site.config` at each use."""
+    """Every part is made whatever the settings say, and reads `node.context.config` at each use."""
 
     def __init__(self, reactor: Any, node: Node, metrics: CollectorRegistry) -> None:
         self.reactor = reactor

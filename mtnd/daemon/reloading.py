@@ -10,14 +10,13 @@ from twisted.logger import Logger
 from mtnd.config import Config, ConfigError, load_config
 from mtnd.config.advice import setting_warnings
 from mtnd.config.changes import while_running
-from mtnd.dispatch.alerts import Cause
+from mtnd.dispatch.alerts import AlertKey
 from mtnd.formatting import visible
 from mtnd.node.node import Node
 
 _log = Logger()
 
-# Alert kinds are fixed, and an operational message is the one that is plain news for a person.
-_FAILED = Cause("operational-message", topic="reload")
+_FAILED = AlertKey("reload-failed")
 
 
 def _in_a_thread(job: Callable[[], None]) -> None:

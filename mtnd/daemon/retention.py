@@ -1,8 +1,6 @@
 """Hourly rounds that pack and remove old data in small steps, and check the journal daily."""
 
 from collections import Counter as Tally
-from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 from prometheus_client import CollectorRegistry, Counter
@@ -13,21 +11,18 @@ from twisted.logger import Logger
 
 from mtnd.clocks import cancel
 from mtnd.config.upkeep import RetentionSettings
-from mtnd.daemon.chores import Done, run_chore
 from mtnd.daemon.log_retention import LogRetention
 from mtnd.daemon.part import Part
 from mtnd.daemon.timekeeping import SKEW
-from mtnd.dispatch.alerts import Cause
+from mtnd.dispatch.alerts import AlertKey
 from mtnd.node.node import Node
-from mtnd.storage import chores
-from mtnd.storage.journal import StorageError
-from mtnd.storage.sqlite_journal import JOURNAL_FILE, SUSPECT_FILE, SqliteJournal
+from mtnd.storage.journal import Damaged, StorageError
 
 _log = Logger()
 
 _DAY = 86400
-_FAILED = Cause("storage", topic="retention")
-_DAMAGED = Cause("storage", topic="damage")
+_FAILED = AlertKey("retention-failed")
+_DAMAGED = AlertKey("journal-damaged")
 
 
 class RetentionPart(Part):
@@ -40,8 +35,7 @@ class RetentionPart(Part):
 
     def __init__(self, reactor: Any, node: Node, metrics: CollectorRegistry) -> None:
         super().__init__(reactor, node, metrics)
-        self._logs = LogRetention(node, self._run_chore)
-        self._folder = node.context.config.state_dir
+        self._logs = LogRetention(reactor, node)
         self._timer: IDelayedCall | None = None
         self._round: Deferred[None] | None = None
         self._check_due = 0.0
@@ -53,9 +47,9 @@ class RetentionPart(Part):
     def start(self) -> None:
         context = self.node.context
         self._wall_offset = context.now() - context.clock.seconds()
-        if (self._folder / JOURNAL_FILE).stat().st_size <= SqliteJournal.CHECKED_AT_START:
+        if self.node.work.journal.checked:
             self._check_due = context.clock.seconds() + self.CHECK_SECONDS
-            self._clear(_DAMAGED)
+            self.node.alerting.clear_soon(_DAMAGED)
         self.reload()
 
     def reload(self) -> None:
@@ -102,14 +96,14 @@ class RetentionPart(Part):
             _log.error("{text}", text=text)
             self.node.alerting.raise_soon(_FAILED, text)
         else:
-            self._clear(_FAILED)
+            self.node.alerting.clear_soon(_FAILED)
 
     async def _tend_logs(
         self, settings: RetentionSettings, done: Tally[str], faults: list[Exception]
     ) -> None:
         if not (settings.compress_logs or settings.log_days):
             return
-        for log in self._logs.files():
+        for log in await self.node.day_logs.run(self._logs.files):
             if (now := self._trusted_time()) is None or self.node.day_logs.failing:
                 return
             try:
@@ -124,7 +118,7 @@ class RetentionPart(Part):
     ) -> None:
         after: int | None = 0
         while settings.journal_days and after is not None and (now := self._trusted_time()):
-            events, incidents, after = self.node.work.journal.prune(
+            events, incidents, after = await self.node.work.prune(
                 now - settings.journal_days * _DAY,
                 self.node.day_logs.settled,
                 after,
@@ -138,22 +132,21 @@ class RetentionPart(Part):
         clock = self.node.context.clock
         if clock.seconds() < self._check_due:
             return
-        done = await self._run_chore(chores.CHECK, self._folder / JOURNAL_FILE)
-        self._check_due = clock.seconds() + self.CHECK_SECONDS
-        if done.status == chores.DAMAGED:
-            _log.critical("{cause}", cause=done.cause)
-            with suppress(OSError):
-                (self._folder / SUSPECT_FILE).touch(0o600)
-            self.node.alerting.raise_soon(_DAMAGED, f"mtnd will not start again: {done.cause}")
-        elif done.status:
-            _log.warn("The journal could not be checked: {cause}", cause=done.cause)
+        try:
+            await self.node.work.journal.check()
+        except Damaged as error:
+            _log.critical("{error}", error=error)
+            self.node.alerting.raise_soon(_DAMAGED, f"mtnd will not start again: {error}")
+        except StorageError as error:
+            _log.warn("The journal could not be checked: {error}", error=error)
         else:
-            self._clear(_DAMAGED)
+            self.node.alerting.clear_soon(_DAMAGED)
+        self._check_due = clock.seconds() + self.CHECK_SECONDS
 
     def _trusted_time(self) -> float | None:
         """None while nothing may be removed. A clock that leaps ahead must not expire all."""
         context, work = self.node.context, self.node.work
-        if work.failure or SKEW in work.alerts.current:
+        if work.failure or SKEW in work.alerts.committed:
             return None
         return min(context.now(), context.clock.seconds() + self._wall_offset)
 
@@ -161,12 +154,5 @@ class RetentionPart(Part):
         done[what] += number
         self._work.labels(what).inc(number)
 
-    def _clear(self, cause: Cause) -> None:
-        if cause in self.node.work.alerts.current:
-            self.node.alerting.clear_soon(cause)
-
     def _pause(self) -> "Deferred[None]":
         return deferLater(self.node.context.clock, self.PAUSE_SECONDS)
-
-    def _run_chore(self, job: str, *paths: Path) -> "Deferred[Done]":
-        return run_chore(self.reactor, job, *paths)

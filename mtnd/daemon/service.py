@@ -38,9 +38,10 @@ from mtnd.node.pager import Pager
 from mtnd.node.peer_connector import PeerConnector
 from mtnd.node.raw_link import RawLinkFactory
 from mtnd.storage.journal import StorageError
-from mtnd.storage.sqlite_journal import SqliteJournal
+from mtnd.storage.sqlite.journal import SqliteJournal
 from mtnd.storage.state_folder import StateFolder
 from mtnd.storage.tokens import FIRST_TOKEN_FILE, Tokens
+from mtnd.threads import result_now
 from mtnd.web.api import Api
 from mtnd.web.site import WebFactory
 
@@ -71,7 +72,7 @@ class Daemon(Service):
         self._folder = StateFolder(config.state_dir)
         self._ports = Ports(reactor)
         self.node = Node(
-            NodeContext(config, reactor), SqliteJournal(config.state_dir, config.agency)
+            NodeContext(config, reactor), SqliteJournal(reactor, config.state_dir, config.agency)
         )
         self._connector = PeerConnector(reactor, self.node)
         self._pager = Pager(reactor, self.node.work, self.node.alerting)
@@ -111,7 +112,7 @@ class Daemon(Service):
             self._folder.claim()
             self._api.tokens.ensure_first()
             self._listen(on_files=True)
-            self.node.start()
+            result_now(self.node.start())
             for part in self._parts:
                 part.start()
         self._connector.start()
@@ -119,7 +120,9 @@ class Daemon(Service):
         self.running = 1
         for warning in (*setting_warnings(config), *access_warnings(config)):
             _log.warn("{warning}", warning=warning)
-        self._launch.hangups.deliver_to(lambda: self._reactor.callFromThread(self._reloader.reload))
+        self._launch.reload_signal.deliver_to(
+            lambda: self._reactor.callFromThread(self._reloader.reload)
+        )
         # Not sooner, for only then does SIGTERM stop the node in good order.
         self._reactor.callWhenRunning(self._announce, config)
 
@@ -132,7 +135,7 @@ class Daemon(Service):
         self.running = 0
         self._reloader.stop()
         self._connector.stop()
-        self.node.begin_stopping()
+        await self.node.begin_stopping()
         self._api.stop()
         await self._ports.close()
         for part in reversed(self._parts):
@@ -140,7 +143,7 @@ class Daemon(Service):
                 stopping = Deferred.fromCoroutine(part.stop())
                 await stopping.addTimeout(self.PART_STOP_SECONDS, self._reactor)
         await deferLater(self._reactor, self.FAREWELL_SECONDS)
-        self.node.stop()
+        await self.node.stop()
         self._folder.release()
 
     def _review(self) -> None:

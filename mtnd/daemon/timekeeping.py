@@ -12,14 +12,14 @@ from mtnd.config.addresses import HostPort
 from mtnd.config.upkeep import TimeSettings
 from mtnd.daemon.part import Part
 from mtnd.daemon.time_client import ask_time
-from mtnd.dispatch.alerts import Cause
+from mtnd.dispatch.alerts import AlertKey
 from mtnd.formatting import Json, rfc3339
 from mtnd.node.node import Node
 from mtnd.web.schemas import NUMBER, TEXT, TIME, record
 
 _log = Logger()
 
-SKEW = Cause("clock-skew")
+SKEW = AlertKey("clock-skew")
 
 
 class TimePart(Part):
@@ -55,7 +55,7 @@ class TimePart(Part):
             self._due, self._reading, self._asked_under = 0.0, {}, None
             self._skew.clear()
             self._answered.clear()
-        if settings is None and SKEW in self.node.work.alerts.current:
+        if settings is None:
             self.node.alerting.clear_soon(SKEW)
         self._look()
 

@@ -1,1 +1,1 @@
-"""Incidents, units and alerts as a fold over traffic. No I/O."""
+"""Incidents, units and alerts as a fold over dispatch facts. No I/O."""

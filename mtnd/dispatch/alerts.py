@@ -1,42 +1,63 @@
 """The alerts that stand until their cause ends or a person clears them."""
 
 from collections import Counter
-from collections.abc import Iterable
 from typing import NamedTuple
 
 from mtnd.dispatch.tracked import Tracked
 from mtnd.formatting import Json, rfc3339, without_nulls
 
-ALERT_KINDS = (
-    "duplicate-request",
-    "unknown-incident",
-    "hand-off",
-    "unattended",
-    "no-acknowledgment",
-    "no-assignment",
-    "undeliverable",
-    "operational-message",
-    "protocol-error",
-    "circuit-down",
-    "cad-down",
-    "storage",
-    "clock-skew",
-    "eisec-logon",
-)
+# Each kind of alert, and the causes that share it. Both are released names.
+ALERT_KINDS = {
+    "duplicate-request": ("received-twice", "sent-twice"),
+    "unknown-incident": ("unknown-request", "unknown-traffic"),
+    "hand-off": ("hand-off",),
+    "unattended": ("unattended",),
+    "no-acknowledgment": ("no-acknowledgment",),
+    "no-assignment": ("no-assignment",),
+    "incident-changed": ("location-changed", "urgency-raised", "marked-test", "update-when-closed"),
+    "incomplete-request": ("no-location",),
+    "undeliverable": ("request-undelivered", "request-unanswered", "unsent", "cad-packet-refused"),
+    "operational-message": (
+        "type-10",
+        "incident-limit",
+        "pager-failed",
+        "reload-failed",
+        "certificate-expiring",
+    ),
+    "protocol-error": ("unusable-packet", "type-99", "torn-packet", "unreadable-echo"),
+    "circuit-down": ("circuit-down", "eisec-link-down"),
+    "cad-down": ("cad-down",),
+    "storage": (
+        "journal-failing",
+        "journal-damaged",
+        "day-logs-behind",
+        "packets-lost",
+        "fault",
+        "restored",
+        "retention-failed",
+    ),
+    "clock-skew": ("clock-skew",),
+    "eisec-logon": ("eisec-account",),
+}
+KIND_OF_CAUSE = {cause: kind for kind, causes in ALERT_KINDS.items() for cause in causes}
 
 
-class Cause(NamedTuple):
-    """What an alert is about. The same cause again is a repeat, not a new alert."""
+class AlertKey(NamedTuple):
+    """What an alert is about. The same key again is a repeat, not a new alert."""
 
-    kind: str
+    cause: str
     peer: str | None = None
     incident_id: str | None = None
     topic: str = ""
 
+    @property
+    def kind(self) -> str:
+        return KIND_OF_CAUSE[self.cause]
+
 
 class Alert(NamedTuple):
     id: int
-    cause: Cause
+    key: AlertKey
     text: str
     time: float
     last_time: float
@@ -45,48 +66,57 @@ class Alert(NamedTuple):
     def to_json(self) -> Json:
         return without_nulls(
             id=self.id,
-            kind=self.cause.kind,
+            kind=self.key.kind,
+            cause=self.key.cause,
             time=rfc3339(self.time),
             last_time=rfc3339(self.last_time),
             text=self.text,
-            peer=self.cause.peer,
-            incident_id=self.cause.incident_id,
+            peer=self.key.peer,
+            incident_id=self.key.incident_id,
             count=self.times_raised,
         )
 
 
-class AlertBook(Tracked[Cause, Alert]):
-    # Past this, a kind's further alerts share one for each peer, so a flood cannot fill memory.
-    MAX_OF_ONE_KIND = 1000
+class AlertBook(Tracked[AlertKey, Alert]):
+    """Its methods, too, are for steps."""
+
+    # Past this, a cause's further alerts share one for each peer, so a flood cannot fill memory.
+    MAX_OF_ONE_CAUSE = 1000
     OVERFLOW = "overflow"
 
-    def __init__(self, alerts: Iterable[Alert] = ()) -> None:
+    def __init__(self) -> None:
         super().__init__()
-        self._kinds: Counter[str] = Counter()
-        self._by_incident: dict[str, set[Cause]] = {}
-        for alert in alerts:
-            self._set(alert.cause, alert)
+        self.load({})
 
-    def filed_under(self, cause: Cause) -> Cause:
-        if cause in self.current or self._kinds[cause.kind] < self.MAX_OF_ONE_KIND:
-            return cause
-        return Cause(cause.kind, cause.peer, None, self.OVERFLOW)
+    def load(self, values: dict[AlertKey, Alert]) -> None:
+        super().load({})
+        self._counts: Counter[str] = Counter()
+        self._by_incident: dict[str, dict[AlertKey, int]] = {}
+        for key, alert in values.items():
+            self.put(key, alert)
+        self.keep()
 
-    def about(self, incident_id: str) -> list[Cause]:
-        return sorted(self._by_incident.get(incident_id, ()), key=lambda c: self.current[c].id)
+    def filed_under(self, key: AlertKey) -> AlertKey:
+        if self._counts[key.cause] < self.MAX_OF_ONE_CAUSE or self.get(key):
+            return key
+        return AlertKey(key.cause, key.peer, None, self.OVERFLOW)
 
-    def of_kind(self, kind: str) -> list[Cause]:
-        return [cause for cause in self.current if cause.kind == kind] if self._kinds[kind] else []
+    def about(self, incident_id: str) -> list[AlertKey]:
+        ids = self._by_incident.get(incident_id)
+        return sorted(ids, key=ids.__getitem__) if ids else []
 
-    def _set(self, key: Cause, value: Alert | None) -> None:
-        self._kinds[key.kind] += (value is not None) - (key in self.current)
-        super()._set(key, value)
+    def of_cause(self, cause: str) -> list[AlertKey]:
+        return [a.key for a in self.values() if a.key.cause == cause] if self._counts[cause] else []
+
+    def put(self, key: AlertKey, value: Alert | None) -> None:
+        self._counts[key.cause] += (value is not None) - (self.get(key) is not None)
+        super().put(key, value)
         if key.incident_id is None:
             return
-        causes = self._by_incident.setdefault(key.incident_id, set())
-        if value is not None:
-            causes.add(key)
-            return
-        causes.discard(key)
-        if not causes:
+        ids = self._by_incident.setdefault(key.incident_id, {})
+        if value:
+            ids[key] = value.id
+        else:
+            ids.pop(key, None)
+        if not ids:
             del self._by_incident[key.incident_id]

@@ -1,9 +1,18 @@
-"""What the journal holds: one numbered event for everything that happens."""
+"""What the journal holds: one numbered event for everything that happens.
 
-from attrs import define
+An event's stored form, JSON and schema all derive from its class. Every float is a time.
+"""
 
-from mtnd.formatting import Json, rfc3339, without_nulls
-from mtnd.mtn import Message, PacketError, decode, to_json
+from collections.abc import Callable
+from typing import Any, ClassVar, Literal, NamedTuple
+
+from attrs import NOTHING, evolve, field, fields, frozen
+
+from mtnd.dispatch.alerts import Alert
+from mtnd.dispatch.facts import ClosedAs
+from mtnd.formatting import Json, rfc3339
+from mtnd.mtn import Message, to_json
+from mtnd.mtn.messages import MESSAGE_TYPES
 from mtnd.mtn.packets import packet_text
 from mtnd.mtn.records import Record, note
 
@@ -15,66 +24,166 @@ SERVER_LOG, CLIENT_LOG = "s", "c"
 LOG_OF_ROLE = {SERVER: SERVER_LOG, EAVESDROP: SERVER_LOG, CLIENT: CLIENT_LOG, MONITOR: CLIENT_LOG}
 
 
-@define
-class Event:
-    """`kind` is message, circuit, alert, incident or location.
+class Span(NamedTuple):
+    start: float
+    end: float
 
-    `logs` has the letter of each day log that records the event. `incident_ref` is the `seq`
-    that opened the incident it belongs to. `detail` joins the event's JSON form as it is, but
-    for keys that start with an underscore.
-    """
+    def to_json(self) -> Json:
+        return {"from": rfc3339(self.start), "to": rfc3339(self.end)}
+
+
+class CarriedOver(NamedTuple):
+    """How the first release, whose rules were looser, had left an incident."""
+
+    closed: float | None
+    closed_as: ClosedAs | None
+
+
+def _private(default: Any) -> Any:
+    """A field that is stored and not shown."""
+    return field(default=default, metadata={"private": True})
+
+
+def _one_of(*values: str, default: Any = NOTHING) -> Any:
+    return field(default=default, metadata={"choices": values})
+
+
+@frozen(kw_only=True)
+class Event:
+    kind: ClassVar[str]
 
     seq: int
     time: float
-    kind: str
-    logs: str = ""
-    role: str | None = None
-    flag: str | None = None
-    direction: str | None = None
-    peer: str | None = None
-    packet: bytes | None = None
-    incident_ref: int | None = None
-    idempotency_key: str | None = None
-    detail: Json | None = None
-    # Not stored: the packet is the truth, and this saves reading it twice.
-    decoded: Message | None = None
-
-    @property
-    def message(self) -> Message | None:
-        """None for a packet that was unusable or unknown, and for other kinds of event."""
-        if self.decoded is None and self.packet and not (self.detail and "error" in self.detail):
-            try:
-                self.decoded = decode(self.packet).message
-            except PacketError:
-                return None
-        return self.decoded
-
-    @property
-    def overheard(self) -> bool:
-        """Another server's traffic, read from its eavesdrop port."""
-        return self.role == MONITOR and self.kind == "message"
+    # The letter of each day log that records it.
+    logs: str = _private("")
+    # The `seq` that opened the incident which it belongs to.
+    incident_ref: int | None = _private(None)
+    # On an incident's last event from before an upgrade.
+    carried_over: CarriedOver | None = _private(None)
 
     def record(self) -> Record:
-        """The event as a day log has it."""
-        if self.packet is None:
-            return note((self.detail or {})["text"])
-        assert self.flag and self.peer
-        return Record(self.flag, self.peer, self.packet)
+        """An event that has `logs`, as they have it."""
+        raise NotImplementedError
+
+    def redacted(self) -> "Event":
+        """What a read-only token may see of it."""
+        return self
 
     def to_json(self) -> Json:
-        form = without_nulls(
-            seq=self.seq,
-            time=rfc3339(self.time),
-            kind=self.kind,
-            role=self.role,
-            flag=self.flag,
-            direction=self.direction,
-            peer=self.peer,
-        )
-        if self.packet is not None:
-            if message := self.message:
-                form["message"] = to_json(message)
-            form["warnings"] = []
-            form["packet"] = packet_text(self.packet)
-        form.update(item for item in (self.detail or {}).items() if not item[0].startswith("_"))
+        form: Json = {"seq": self.seq, "time": rfc3339(self.time), "kind": self.kind}
+        for name, left_out in SHOWN_FIELDS[self.__class__].items():
+            value = getattr(self, name)
+            if value is not left_out and name not in form:
+                convert = _TO_JSON.get(value.__class__)
+                form[name] = convert(value) if convert else value
         return form
+
+
+@frozen(kw_only=True)
+class MessageEvent(Event):
+    """A packet that was received, sent, overheard or could not be delivered."""
+
+    kind = "message"
+
+    role: str = _one_of(SERVER, CLIENT, MONITOR)
+    flag: str = _one_of("S", "R", "U")
+    direction: str | None = _one_of(IN, OUT, default=None)
+    peer: str
+    # Not stored, since the packet is the truth. None if that was unusable or unknown.
+    message: Message | None = None
+    warnings: tuple[str, ...] = ()
+    packet: bytes
+    error: str | None = None
+    server: str | None = None  # the one that was overheard
+    duplicate: bool = False
+    repeat: bool = False
+    by: str | None = None
+    idempotency_key: str | None = _private(None)
+    digest: str | None = _private(None)
+    adopted: bool = _private(False)
+
+    def record(self) -> Record:
+        return Record(self.flag, self.peer, self.packet)
+
+
+@frozen(kw_only=True)
+class CircuitEvent(Event):
+    """A note about a circuit or the node, or of a caller lookup."""
+
+    kind = "circuit"
+
+    role: str | None = _one_of(SERVER, CLIENT, EAVESDROP, MONITOR, default=None)
+    peer: str | None = None
+    text: str
+    up: bool | None = None
+    gap: Span | None = None
+    by: str | None = None
+    number: str | None = None
+    location_id: str | None = None
+
+    def record(self) -> Record:
+        return note(self.text)
+
+    def redacted(self) -> Event:
+        return evolve(self, text="EISEC lookup", number=None) if self.number else self
+
+
+@frozen(kw_only=True)
+class AlertEvent(Event):
+    """An alert was raised, repeated or reworded, or cleared."""
+
+    kind = "alert"
+
+    state: Literal["raised", "repeated", "cleared"]
+    alert: Alert
+    by: str | None = None
+
+
+@frozen(kw_only=True)
+class IncidentEvent(Event):
+    """Something about an incident that no packet says."""
+
+    kind = "incident"
+
+    incident_id: str
+    action: Literal["closed", "withdrawn", "noted", "overdue", "gap", "taken-over"]
+    text: str
+    closed_as: ClosedAs | None = None
+    gap: Span | None = None
+    by: str | None = None
+    # Which timer is overdue, and for which of the incident's needs.
+    timer: str = _private("")
+    need: int | None = _private(None)
+
+
+@frozen(kw_only=True)
+class LocationEvent(Event):
+    """A caller's location has a new answer."""
+
+    kind = "location"
+
+    id: str
+    status: str
+    final: bool
+
+
+EVENT_KINDS: dict[str, type[Event]] = {
+    cls.kind: cls for cls in (MessageEvent, CircuitEvent, AlertEvent, IncidentEvent, LocationEvent)
+}
+_TO_JSON: dict[type[Any], Callable[[Any], Any]] = {
+    float: rfc3339,
+    bytes: packet_text,
+    tuple: list,
+    Span: Span.to_json,
+    Alert: Alert.to_json,
+    **dict.fromkeys(MESSAGE_TYPES.values(), to_json),
+}
+# The fields of each JSON form, with the value at which each is left out, or NOTHING.
+SHOWN_FIELDS: dict[type[Event], dict[str, object]] = {
+    cls: {
+        each.name: NOTHING if each.default == () else each.default
+        for each in fields(cls)
+        if "private" not in each.metadata
+    }
+    for cls in EVENT_KINDS.values()
+}

@@ -1,28 +1,36 @@
-"""How traffic changes an incident. A live node, a monitor and the log reports all use this."""
+"""How facts change an incident. A live node, a monitor and the log reports all use this."""
 
 from collections.abc import Callable
 from enum import Enum, auto
-from typing import Any
+from typing import Any, TypeVar
 
-from mtnd.dispatch.incidents import NO_ASSIGNMENT, Ask, Assignment, Incident, Remark, Wait
-from mtnd.dispatch.traffic import Fate, Traffic
-from mtnd.mtn import (
-    Acknowledgment,
-    AdditionalRequest,
-    Message,
-    Notification,
-    Request,
-    UnitStatus,
-    Update,
-    layout,
+from mtnd.dispatch import details
+from mtnd.dispatch.facts import (
+    NO_ACKNOWLEDGMENT,
+    Acknowledged,
+    Closed,
+    ClosedAs,
+    Communication,
+    Fact,
+    Fate,
+    MoreRequested,
+    Noted,
+    Overdue,
+    Requested,
+    UnitReported,
+    Updated,
+    Withdrawn,
 )
-from mtnd.mtn.decoding import ambiguous_update_field
-from mtnd.mtn.messages import CLIENT_SENDS, SERVER_SENDS, IncidentDetails
-from mtnd.mtn.records import RECEIVED, UNDELIVERABLE
+from mtnd.dispatch.incidents import FIRST, HAND_OFF, MORE, Change, Incident, Need, Remark
+from mtnd.dispatch.units import CANNOT_SERVE, PROGRESS, Assignment, Transition, fitness, transition
+from mtnd.mtn.codes import urgency
 
-_NOT_UPDATED = ("equipment", "equipment_count", "response_code", "text")
-_REACHED_SCENE = frozenset({"OS", "TR", "AD"})
-_TRANSPORTED = frozenset({"TR", "AD"})
+_T = TypeVar("_T")
+_UnitKey = tuple[str, str]
+
+# The most requests, units, remarks and changes of one incident, each. Past it the oldest remark
+# or change is dropped, and a further request or unit is not taken.
+LIMIT = 500
 
 
 class Outcome(Enum):
@@ -32,202 +40,326 @@ class Outcome(Enum):
     UNKNOWN = auto()
 
 
-def fold(incident: Incident | None, traffic: Traffic) -> tuple[Incident | None, Outcome]:
-    """Apply a message of Type 01 to 06 to the incident it names, or to None if there is none.
-
-    A known incident is changed in place; a request returns a new one.
-    """
-    message = traffic.message
-    if isinstance(message, Request | Notification):
-        if incident is None or _may_retry(incident, traffic.sender):
-            return _open(traffic, message, incident), Outcome.APPLIED
-        return incident, Outcome.DUPLICATE
-    if incident is None or not belongs(incident, traffic):
+def fold(incident: Incident | None, fact: Fact) -> tuple[Incident | None, Outcome]:
+    """Apply a fact to its incident, in place, or to None if there is none."""
+    if isinstance(fact, Requested):
+        if incident is None:
+            return _open(fact), Outcome.APPLIED
+        if not _may_retry(incident, fact.sender):
+            return incident, Outcome.DUPLICATE
+    elif incident is None or (isinstance(fact, Communication) and not _may_say(incident, fact)):
         return incident, Outcome.UNKNOWN
-    incident.updated = traffic.time
-    _STEPS[message.type](incident, traffic, message)
+    if isinstance(fact, Communication | Noted):
+        incident.updated = fact.time
+    _STEPS[fact.__class__](incident, fact)
     return incident, Outcome.APPLIED
 
 
-def belongs(incident: Incident, traffic: Traffic) -> bool:
-    """Whether the sender may say this about the incident: a third agency may say nothing."""
-    if traffic.sender == incident.requestor and traffic.receiver == incident.provider:
-        return traffic.message.type in CLIENT_SENDS
-    if traffic.sender == incident.provider and traffic.receiver == incident.requestor:
-        return traffic.message.type in SERVER_SENDS
-    return False
+def _may_say(incident: Incident, fact: Communication) -> bool:
+    """A third agency may say nothing."""
+    way = fact.sender, fact.receiver
+    if way == (incident.provider, incident.requestor) and isinstance(
+        fact, Acknowledged | UnitReported
+    ):
+        return True
+    return way == (incident.requestor, incident.provider) and not isinstance(fact, Acknowledged)
 
 
-def close(incident: Incident, time: float, closed_as: str) -> None:
-    incident.closed = time
-    incident.closed_as = closed_as
+# Requests
 
 
-def was_inbound(
-    flag: str, message: Message, *, server_log: bool, remote: str, incident: Incident | None
-) -> bool | None:
-    """Which way a logged message went, or None if nothing tells.
+def _open(fact: Requested) -> Incident:
+    request, delivered = fact.details, fact.fate is Fate.DELIVERED
+    wanted = 0 if fact.hand_off else request.equipment_count or 1
+    need = _need(fact, HAND_OFF if fact.hand_off else FIRST, request.equipment, wanted)
+    return Incident(
+        request.incident_id,
+        fact.sender,
+        fact.receiver,
+        fact.via,
+        request,
+        request,
+        fact.time,
+        fact.time,
+        urgency(request.response_code),
+        (need,),
+        not delivered,
+        fact.adopted,
+    )
 
-    The flag U stands for both ways. Most types go one way only; a Type 04 goes from the
-    unit's owner, if the unit is known.
-    """
-    if flag != UNDELIVERABLE:
-        return flag == RECEIVED
-    if (message.type in CLIENT_SENDS) != (message.type in SERVER_SENDS):
-        return (message.type in CLIENT_SENDS) == server_log
-    if incident and isinstance(message, UnitStatus):
-        owners = [owner for owner, unit in incident.units if unit == message.unit_id.upper()]
-        if len(owners) == 1:
-            return owners[0] == remote
-    return None
+
+def _need(fact: Communication, kind: str, equipment: str | None, wanted: int, **more: Any) -> Need:
+    delivered = fact.fate is Fate.DELIVERED
+    more["short_since"] = fact.time if delivered and wanted else None
+    sent = fact.fate is not Fate.UNSENT
+    return Need(fact.time, kind, equipment, wanted, sent=sent, awaited=delivered, **more)
 
 
 def _may_retry(incident: Incident, sender: str) -> bool:
     """Trying again is no duplicate if the request never left, or nobody has acted on it."""
-    dealt_with = bool(incident.asks) and incident.closed is not None
+    dealt_with = incident.needs[0].sent and incident.closed is not None
     return incident.undelivered and incident.requestor == sender and not dealt_with
 
 
-def _open(traffic: Traffic, request: IncidentDetails, first_try: Incident | None) -> Incident:
-    delivered = traffic.fate is Fate.DELIVERED
-    incident = Incident(
-        request.incident_id,
-        traffic.sender,
-        traffic.receiver,
-        request,
-        opened=traffic.time,
-        updated=traffic.time,
-        undelivered=not delivered,
-    )
-    if first_try:
-        incident.remarks, incident.gaps = first_try.remarks, first_try.gaps
-        incident.units = dict(first_try.units)
-    if traffic.fate is not Fate.UNSENT:
-        incident.asks = (Ask(traffic.time, request.type, delivered),)
-    if delivered:
-        _await_unit(incident, traffic.time)
-    return incident
-
-
-def _acknowledge(incident: Incident, traffic: Traffic, message: Acknowledgment) -> None:
-    if traffic.fate is Fate.UNSENT:
-        return
-    incident.provider_incident_id = message.provider_incident_id or incident.provider_incident_id
-    owed = [number for number, ask in enumerate(incident.asks) if ask.acknowledged is None]
-    if not owed:
-        return
-    # A Type 02 does not say which request it answers, so they are answered in order. One that
-    # has gone by telephone comes last, or it would take the answer to every later request.
-    number = next((n for n in owed if incident.asks[n].supervised), owed[0])
-    ask = incident.asks[number]._replace(acknowledged=traffic.time)
-    incident.asks = (*incident.asks[:number], ask, *incident.asks[number + 1 :])
-    if incident.undelivered:
-        incident.undelivered = False
-        _await_unit(incident, traffic.time)
-    if ask.type == Notification.type and not incident.held:
-        close(incident, traffic.time, "handed-off")
-
-
-def _update(incident: Incident, traffic: Traffic, update: Update) -> None:
-    values = layout.take_apart(incident.request)
-    changes = layout.take_apart(update)
-    if path := ambiguous_update_field(update):
-        group, _, name = path.rpartition(".")
-        label = "Cross street" if group else "Apartment"
-        old = values.get(group, {}).get(name, "blank")
-        _remark(incident, traffic, f"{label} changed to {changes[group][name]} (was {old})")
-    for name in _NOT_UPDATED:
-        changes[""].pop(name, None)
-    if len(changes) > 1 or len(changes[""]) > 1:
-        for group, fields in changes.items():
-            values.setdefault(group, {}).update(fields)
-        incident.request = layout.put_together(incident.request.__class__, values)
-    if update.text:
-        _remark(incident, traffic, update.text)
-
-
-def _ask_for_more(incident: Incident, traffic: Traffic, more: AdditionalRequest) -> None:
-    wanted = f"{more.equipment_count or 1} x {more.equipment or 'unspecified equipment'}"
-    response = f", response {more.response_code}" if more.response_code else ""
-    text = f": {more.text}" if more.text else ""
-    _remark(incident, traffic, f"Additional request for {wanted}{response}{text}")
-    if traffic.fate is Fate.UNSENT:
-        return
-    delivered = traffic.fate is Fate.DELIVERED
-    incident.asks += (Ask(traffic.time, more.type, delivered, response_code=more.response_code),)
+def _retry(incident: Incident, fact: Requested) -> None:
+    """The request takes the first one's place, but undoes no update unless it says otherwise."""
+    fresh = _open(fact)
+    restated = details.differences(incident.first_request, fact.details)
+    updates = {p: v for p, v in details.values_of(incident.request).items() if p not in restated}
+    incident.first_request = fact.details
+    incident.request = details.with_values(fact.details, updates)
+    incident.unconfirmed = tuple(path for path in incident.unconfirmed if path not in restated)
+    incident.provider, incident.via, incident.opened = fresh.provider, fresh.via, fresh.opened
+    incident.undelivered, incident.adopted = fresh.undelivered, fresh.adopted
+    incident.urgency = max(incident.urgency, fresh.urgency)
+    incident.needs = (*fresh.needs, *incident.needs[1:])
     _reopen(incident)
-    if delivered:
-        _await_unit(incident, traffic.time)
 
 
-def _change_unit(incident: Incident, traffic: Traffic, message: UnitStatus) -> None:
-    key = (traffic.sender, message.unit_id.upper())
-    before = incident.units.get(key)
-    times = dict(before.times) if before else {}
-    times.setdefault(message.status, traffic.time)
-    unit = incident.units[key] = Assignment(
-        traffic.sender,
-        message.unit_id,
-        message.equipment or (before.equipment if before else None),
-        message.status,
-        times,
-        message if message.status == "TR" else before.transport if before else None,
+def _request_more(incident: Incident, fact: MoreRequested) -> None:
+    wanted = f"{fact.count} x {fact.equipment or 'unspecified equipment'}"
+    asked = f"Additional request for {wanted if fact.count else 'no further unit'}"
+    response = f", response {fact.response_code}" if fact.response_code else ""
+    _remark(incident, fact, asked + response + (f": {fact.text}" if fact.text else ""))
+    if fact.fate is Fate.UNSENT:
+        return
+    _escalate(incident, fact.response_code)
+    _reopen(incident)
+    if len(incident.needs) >= LIMIT:
+        incident.overflows += 1
+        return
+    own = {"response_code": fact.response_code, "test": fact.test}
+    incident.needs += (_need(fact, MORE, fact.equipment, fact.count, **own),)
+
+
+def _escalate(incident: Incident, code: str | None) -> None:
+    incident.urgency = max(incident.urgency, urgency(code))
+    incident.later_level = details.highest_level(incident.later_level, code)
+
+
+def _acknowledge(incident: Incident, fact: Acknowledged) -> None:
+    if fact.fate is Fate.UNSENT:
+        return
+    incident.provider_incident_id = fact.provider_incident_id or incident.provider_incident_id
+    needs = incident.needs
+    unanswered = [number for number, need in enumerate(needs) if need.unanswered]
+    if not unanswered:
+        return
+    # It does not say which request it answers. One that has gone by telephone comes last, or it
+    # would take the answer to every later request.
+    number = next((n for n in unanswered if needs[n].awaited and not needs[n].late), unanswered[0])
+    _revise(incident, number, fact.time, acknowledged=fact.time, awaited=False)
+    if number == 0:
+        incident.undelivered = False
+        if incident.hand_off and not (incident.adopted or incident.owed):
+            _close(incident, fact.time, "handed-off")
+
+
+def _overdue(incident: Incident, fact: Overdue) -> None:
+    running = [wait.number for wait in incident.waits() if wait.timer == fact.timer]
+    numbers = running if fact.number is None else [fact.number]
+    if fact.timer == NO_ACKNOWLEDGMENT:
+        for number in numbers[:1]:
+            _revise(incident, number, fact.time, late=True)
+    else:
+        for number in numbers:
+            _revise(incident, number, fact.time, short_reported=True)
+
+
+def _revise(incident: Incident, number: int, time: float, **changes: Any) -> None:
+    """Whatever happens to a need shows that the provider has it, so a shortfall is timed."""
+    needs = incident.needs
+    need = needs[number]._replace(**changes)
+    if not need.owed:
+        need = need._replace(short_since=None, short_reported=False)
+    elif need.short_since is None:
+        need = need._replace(short_since=time)
+    incident.needs = (*needs[:number], need, *needs[number + 1 :])
+
+
+# Updates
+
+
+def _update(incident: Incident, fact: Updated) -> None:
+    if fact.values:
+        _merge(incident, fact)
+    if fact.test and not incident.test:
+        _remark(incident, fact, "This update was marked as a test; the call stays a real one")
+    if fact.text:
+        _remark(incident, fact, fact.text)
+
+
+def _merge(incident: Incident, fact: Updated) -> None:
+    old, unsent = details.values_of(incident.request), fact.fate is Fate.UNSENT
+    if path := fact.doubtful:
+        label = "Apartment" if path == "apartment" else "Cross street"
+        was = old.get(path, "blank")
+        _remark(incident, fact, f"{label} changed to {fact.values[path]} (was {was})")
+    new = {p: v for p, v in fact.values.items() if p not in old or not details.alike(v, old[p])}
+    replaced = [path for path in new if path in old]
+    incident.request = details.with_values(incident.request, new)
+    incident.unconfirmed = tuple(
+        path
+        for path in old
+        if path not in fact.values
+        and (path in incident.unconfirmed or details.put_in_doubt(path, replaced))
     )
-    if traffic.sender != incident.provider:
+    if not unsent:
+        incident.changes = tuple(
+            change._replace(undelivered=False)
+            if change.undelivered and change.field in fact.values
+            else change
+            for change in incident.changes
+        )
+    changes = (Change(fact.time, path, old[path], new[path], unsent) for path in replaced)
+    incident.changes = _latest(incident, (*incident.changes, *changes))
+    if level := details.level_of(new.get("determinant")):
+        _escalate(incident, level)
+
+
+def _remark(incident: Incident, fact: Communication, text: str) -> None:
+    remark = Remark(fact.time, text, fact.fate is Fate.UNSENT)
+    incident.remarks = _latest(incident, (*incident.remarks, remark))
+
+
+def _note(incident: Incident, fact: Noted) -> None:
+    remark = Remark(fact.time, fact.text, local=True, by=fact.by)
+    incident.remarks = _latest(incident, (*incident.remarks, remark))
+
+
+def _latest(incident: Incident, items: tuple[_T, ...]) -> tuple[_T, ...]:
+    incident.overflows += len(items) > LIMIT
+    return items[-LIMIT:]
+
+
+# Units
+
+
+def _report_unit(incident: Incident, fact: UnitReported) -> None:
+    key = (fact.sender, fact.unit_id.upper())
+    before = incident.units.get(key)
+    if before is None and len(incident.units) >= LIMIT:
+        incident.overflows += 1
         return
-    incident.provider_incident_id = message.provider_incident_id or incident.provider_incident_id
+    step = transition(before, fact.status)
+    unit = incident.units[key] = _moved(before, step, fact, len(incident.needs))
+    if fact.sender != incident.provider:
+        return
+    incident.provider_incident_id = fact.provider_incident_id or incident.provider_incident_id
+    if before is None:
+        # A unit shows that the request arrived, if only by telephone.
+        incident.undelivered = False
+        _revise(incident, 0, fact.time, sent=True, awaited=False)
+    if step in (Transition.JOIN, Transition.RESUME) or fact.status == "DI":
+        _reopen(incident)
+    if step is Transition.FINISH:
+        incident.last_finished = key
+    reclassed = before and (before.equipment, before.transported) != (
+        unit.equipment,
+        unit.transported,
+    )
+    if reclassed or step is not Transition.MOVE:
+        _match_units(incident, key, fact.time)
     if unit.finished:
-        _unit_left(incident, traffic.time, unit, was_working=not (before and before.finished))
-    elif before is None or before.finished:
-        _unit_joined(incident, afresh=before is None or unit.status == "DI")
-    elif unit.status == "DI":
-        _reopen(incident)
+        _close_if_complete(incident, fact.time)
 
 
-def _unit_joined(incident: Incident, afresh: bool) -> None:
-    # A stray status from a unit that has left is no answer to a request for more.
-    if afresh or len(incident.asks) <= 1:
-        incident.unit_wait = None
-    incident.undelivered = False
-    if not incident.asks:
-        # The request never left, so it was passed on by telephone.
-        incident.asks = (Ask(incident.opened, incident.request.type, supervised=False),)
-    elif incident.asks[0].acknowledged is None:
-        incident.asks = (incident.asks[0]._replace(supervised=False), *incident.asks[1:])
-    if afresh:
-        _reopen(incident)
+def _moved(
+    before: Assignment | None, step: Transition, fact: UnitReported, requests: int
+) -> Assignment:
+    unit = before or Assignment(
+        fact.sender, fact.unit_id, None, fact.status, {}, None, 0, None, requests
+    )
+    joins = step is Transition.JOIN
+    return Assignment(
+        fact.sender,
+        fact.unit_id,
+        fact.equipment or unit.equipment,
+        unit.status if step is Transition.LATE else fact.status,
+        unit.times if fact.status in unit.times else {**unit.times, fact.status: fact.time},
+        fact.transport or unit.transport,
+        max(PROGRESS.get(fact.status, 0), 0 if joins else unit.progress),
+        None if joins else unit.fills,
+        requests if joins else unit.requests_known,
+    )
 
 
-def _unit_left(incident: Incident, time: float, unit: Assignment, was_working: bool) -> None:
-    units = incident.provider_units
-    if incident.closed is not None or not all(other.finished for other in units):
-        return
-    attended = any(not _REACHED_SCENE.isdisjoint(other.times) for other in units)
-    if was_working and not attended and incident.unit_wait is None:
-        _await_unit(incident, time)
-    # A unit that had already left says nothing about a later request for more.
-    more_is_owed = not was_working and len(incident.asks) > 1 and incident.unit_wait is not None
-    ends = unit.status != "CO" or not _TRANSPORTED.isdisjoint(unit.times)
-    if ends and not more_is_owed and not incident.held:
-        close(incident, time, "completed")
+def _match_units(incident: Incident, key: _UnitKey, time: float) -> None:
+    """Free a need whose unit has left or proves unfit, and let any spare unit fill what it can."""
+    unit = incident.units[key]
+    if unit.fills is not None:
+        need = incident.needs[unit.fills]
+        unfit = fitness(need.equipment, unit.equipment, unit.transported) == CANNOT_SERVE
+        if unfit or not unit.counts:
+            incident.units[key] = unit._replace(fills=None)
+            # A timer that still runs covers this too.
+            since = None if need.short_reported else need.short_since
+            changes = {"filled": need.filled - 1, "most_filled": need.most_filled - unfit}
+            _revise(incident, unit.fills, time, **changes, short_since=since, short_reported=False)
+    for other, spare in incident.units.items():
+        if spare.fills is None and spare.agency == incident.provider and spare.counts:
+            _fill(incident, other, time)
 
 
-def _await_unit(incident: Incident, time: float) -> None:
-    incident.unit_wait = Wait(NO_ASSIGNMENT, incident.unit_waits_begun, time)
-    incident.unit_waits_begun += 1
+def _fill(incident: Incident, key: _UnitKey, time: float) -> None:
+    unit = incident.units[key]
+    choices = [
+        (not need.owed, need.test, fit, number)
+        for number, need in enumerate(incident.needs[: unit.requests_known])
+        if need.filled < need.wanted
+        and (fit := fitness(need.equipment, unit.equipment, unit.transported)) != CANNOT_SERVE
+    ]
+    if choices:
+        number = min(choices)[-1]
+        need = incident.needs[number]
+        filled = need.filled + 1
+        most, excused = max(need.most_filled, filled), min(need.excused, need.wanted - filled)
+        incident.units[key] = unit._replace(fills=number)
+        _revise(incident, number, time, filled=filled, most_filled=most, excused=excused)
+
+
+# Endings
+
+
+def _withdraw(incident: Incident, fact: Withdrawn) -> None:
+    for number in range(len(incident.needs)):
+        _revise(incident, number, fact.time, withdrawn=True)
+    _close_if_complete(incident, fact.time)
+
+
+def _close_if_complete(incident: Incident, time: float) -> None:
+    if (
+        incident.closed is None
+        and not incident.adopted
+        and incident.last_finished
+        and incident.units[incident.last_finished].ends_incident
+        and all(unit.finished for unit in incident.provider_units)
+        and all(need.withdrawn or need.most_filled >= need.wanted for need in incident.needs)
+    ):
+        _close(incident, time, "completed")
+
+
+def _close(incident: Incident, time: float, closed_as: ClosedAs) -> None:
+    incident.closed, incident.closed_as = time, closed_as
+    for number, need in enumerate(incident.needs):
+        if closed_as == "local":
+            _revise(incident, number, time, withdrawn=True, awaited=False)
+        elif closed_as != "stale" and need.owed:
+            _revise(incident, number, time, excused=need.wanted - need.filled)
 
 
 def _reopen(incident: Incident) -> None:
     incident.closed = incident.closed_as = None
 
 
-def _remark(incident: Incident, traffic: Traffic, text: str) -> None:
-    incident.remarks += (Remark(traffic.time, text, traffic.fate is Fate.UNSENT),)
-
-
-_STEPS: dict[str, Callable[[Incident, Traffic, Any], None]] = {
-    Acknowledgment.type: _acknowledge,
-    Update.type: _update,
-    UnitStatus.type: _change_unit,
-    AdditionalRequest.type: _ask_for_more,
+_STEPS: dict[type[Fact], Callable[[Incident, Any], None]] = {
+    Requested: _retry,
+    MoreRequested: _request_more,
+    Acknowledged: _acknowledge,
+    Overdue: _overdue,
+    Updated: _update,
+    Noted: _note,
+    UnitReported: _report_unit,
+    Withdrawn: _withdraw,
+    Closed: lambda incident, fact: _close(incident, fact.time, fact.closed_as),
 }

@@ -1,55 +1,77 @@
 """An incident, and what is known about it. `mtnd.dispatch.fold` changes it."""
 
-from copy import copy
-from typing import NamedTuple
+from operator import attrgetter
+from typing import Any, NamedTuple, TypeVar
 
-from attrs import Factory, define
+from attrs import Factory, define, fields_dict
 
+from mtnd.dispatch.details import highest_level, is_test, level_of
+from mtnd.dispatch.facts import NO_ACKNOWLEDGMENT, NO_ASSIGNMENT, ClosedAs, Transport, Via
+from mtnd.dispatch.units import Assignment, is_substitute
 from mtnd.formatting import Json, rfc3339, without_nulls
-from mtnd.mtn import AdditionalRequest, Notification, UnitStatus, to_json
-from mtnd.mtn.codes import urgency
+from mtnd.geo import Point, incident_point
+from mtnd.mtn import to_json
 from mtnd.mtn.messages import IncidentDetails
 
-FINISHED = frozenset({"CO", "A1", "AA"})
-NO_ACKNOWLEDGMENT, NO_ASSIGNMENT = "no-acknowledgment", "no-assignment"
+_Kind = TypeVar("_Kind", bound="Incident")
+
+# What a need is, by the MTN types that name them in the API.
+FIRST, MORE, HAND_OFF = "01", "05", "06"
 
 
 class Remark(NamedTuple):
     time: float
     text: str
     undelivered: bool = False
+    local: bool = False
+    by: str | None = None
 
 
-class Ask(NamedTuple):
-    """A Type 01, 05 or 06. Each is owed one Type 02."""
+class Change(NamedTuple):
+    """A value that an update replaced."""
+
+    time: float
+    field: str
+    old: Any
+    new: Any
+    undelivered: bool
+
+
+class Need(NamedTuple):
+    """One request of an incident. It is owed an acknowledgment, and `wanted` units."""
 
     time: float
     type: str
-    # False once silence is no news: the CAD was down, or a unit shows that the request arrived.
-    supervised: bool = True
-    acknowledged: float | None = None
-    response_code: str | None = None  # a Type 05's own
-
-
-class Assignment(NamedTuple):
-    """A unit's part in an incident. `times` has the first time of each status."""
-
-    agency: str
-    unit_id: str
     equipment: str | None
-    status: str
-    times: dict[str, float]
-    transport: UnitStatus | None = None
+    wanted: int
+    response_code: str | None = None  # a request for more has its own
+    test: bool = False
+    sent: bool = True
+    # False once silence is no news: the CAD was down, or a unit shows that the request arrived.
+    awaited: bool = True
+    acknowledged: float | None = None
+    late: bool = False
+    filled: int = 0
+    most_filled: int = 0
+    excused: int = 0  # units that left before the scene, of an incident that then ended
+    withdrawn: bool = False
+    # None while no unit is owed, and while the provider may not have the request.
+    short_since: float | None = None
+    short_reported: bool = False
 
     @property
-    def finished(self) -> bool:
-        return self.status in FINISHED
+    def owed(self) -> int:
+        return 0 if self.withdrawn else self.wanted - self.filled - self.excused
+
+    @property
+    def unanswered(self) -> bool:
+        return self.sent and self.acknowledged is None
 
 
 class Wait(NamedTuple):
-    """Something the provider owes. `kind` is the alert it earns by being late."""
+    """A timer that runs for the need with this number."""
 
-    kind: str
+    timer: str
     number: int
     since: float
 
@@ -59,45 +81,56 @@ class Incident:
     id: str
     requestor: str
     provider: str
-    request: IncidentDetails
+    via: Via
+    first_request: IncidentDetails
+    request: IncidentDetails  # with its updates
     opened: float
     updated: float
+    urgency: int
+    needs: tuple[Need, ...]
     undelivered: bool = False
+    adopted: bool = False
     closed: float | None = None
-    # "completed", "handed-off", "stale" or "local"
-    closed_as: str | None = None
+    closed_as: ClosedAs | None = None
     provider_incident_id: str | None = None
-    asks: tuple[Ask, ...] = ()
+    later_level: str | None = None  # the highest that came after the first request
     remarks: tuple[Remark, ...] = ()
+    changes: tuple[Change, ...] = ()
+    unconfirmed: tuple[str, ...] = ()
     units: dict[tuple[str, str], Assignment] = Factory(dict)
-    unit_wait: Wait | None = None
-    unit_waits_begun: int = 0
+    last_finished: tuple[str, str] | None = None
+    overflows: int = 0  # how often one of its limits has been passed
 
-    # A node's own bookkeeping, which the fold only reads.
-    ref: int = 0
-    held: bool = False  # a hand-off to us, which only a person closes
-    overheard: bool = False  # its latest traffic came from an eavesdrop circuit
-    reported: frozenset[tuple[str, int]] = frozenset()  # the waits that have had their alert
-    gaps: tuple[tuple[float, float], ...] = ()  # when we were not listening
-
-    def copy(self) -> "Incident":
-        twin = copy(self)
+    def copy_as(self, kind: type[_Kind], *more: Any) -> _Kind:
+        """`more` are the values of a subclass's own fields."""
+        twin = kind(*_values(self), *more)
         twin.units = dict(self.units)
         return twin
 
     @property
     def test(self) -> bool:
-        return (self.request.incident_code or "").upper() == "TST"
-
-    @property
-    def urgency(self) -> int:
-        """A request for more can raise it."""
-        later = (ask.response_code for ask in self.asks if ask.type == AdditionalRequest.type)
-        return max(map(urgency, (self.request.response_code, *later)))
+        return is_test(self.request)
 
     @property
     def hand_off(self) -> bool:
-        return isinstance(self.request, Notification)
+        return self.needs[0].type == HAND_OFF
+
+    @property
+    def level(self) -> str | None:
+        first = self.first_request
+        return highest_level(first.response_code, level_of(first.determinant), self.later_level)
+
+    @property
+    def owed(self) -> int:
+        return sum(need.owed for need in self.needs)
+
+    @property
+    def point(self) -> Point | None:
+        position, county_map = (
+            None if name in self.unconfirmed else getattr(self.request, name)
+            for name in ("position", "county_map")
+        )
+        return incident_point(position, county_map)
 
     @property
     def provider_units(self) -> list[Assignment]:
@@ -111,75 +144,97 @@ class Incident:
             return "assigned"
         if self.undelivered:
             return "undelivered"
-        return "acknowledged" if self.asks[-1].acknowledged is not None else "requested"
+        return "requested" if self.needs[-1].acknowledged is None else "acknowledged"
+
+    def shortfalls(self) -> list[Need]:
+        """The needs for which a unit that does not come earns an alert."""
+        short = [need for need in self.needs if need.short_since is not None and not need.test]
+        return [] if self.test else short
 
     def waits(self) -> list[Wait]:
-        if self.closed_as in ("stale", "local"):
+        if self.closed_as == "stale":
             return []
-        waits = [
-            Wait(NO_ACKNOWLEDGMENT, number, ask.time)
-            for number, ask in enumerate(self.asks)
-            if ask.supervised and ask.acknowledged is None
-        ]
-        if self.unit_wait and not self.test and not self.hand_off:
-            waits.append(self.unit_wait)
+        waits = []
+        for number, need in enumerate(self.needs):
+            if need.awaited and not need.late:
+                waits.append(Wait(NO_ACKNOWLEDGMENT, number, need.time))
+            untimed = need.short_reported or need.test or self.test
+            if need.short_since is not None and not untimed:
+                waits.append(Wait(NO_ASSIGNMENT, number, need.short_since))
         return waits
 
-    def unreported_waits(self) -> list[Wait]:
-        """What needs a timer. A listener times nothing, since it cannot know what it missed."""
-        if self.overheard:
-            return []
-        return [wait for wait in self.waits() if wait[:2] not in self.reported]
-
-    @property
-    def live(self) -> bool:
-        return self.closed is None or bool(self.unreported_waits())
-
     def to_json(self) -> Json:
+        point = self.point
         return without_nulls(
             id=self.id,
             requestor=self.requestor,
             provider=self.provider,
             provider_incident_id=self.provider_incident_id,
+            via=self.via,
             state=self.state,
             test=self.test,
             urgency=self.urgency,
+            level=self.level,
+            owed=self.owed,
             opened=rfc3339(self.opened),
             updated=rfc3339(self.updated),
             closed=_time_or_none(self.closed),
             closed_as=self.closed_as,
-            overheard=self.overheard or None,
-            gaps=[{"from": rfc3339(start), "to": rfc3339(end)} for start, end in self.gaps] or None,
             request=to_json(self.request),
-            requests=[
-                without_nulls(
-                    type=ask.type,
-                    time=rfc3339(ask.time),
-                    acknowledged=_time_or_none(ask.acknowledged),
-                    response_code=ask.response_code,
-                )
-                for ask in self.asks
-            ],
-            remarks=[
-                without_nulls(time=rfc3339(time), text=text, undelivered=undelivered or None)
-                for time, text, undelivered in self.remarks
-            ],
-            units=[_assignment_to_json(unit) for unit in self.units.values()],
+            point=point and point.to_json(),
+            unconfirmed=list(self.unconfirmed) or None,
+            changes=[_change_form(change) for change in self.changes],
+            requests=[_need_form(need) for need in self.needs if need.sent],
+            remarks=[_remark_form(remark) for remark in self.remarks],
+            units=[self._unit_form(unit) for unit in self.units.values()],
+        )
+
+    def _unit_form(self, unit: Assignment) -> Json:
+        requested = None if unit.fills is None else self.needs[unit.fills].equipment
+        return without_nulls(
+            agency=unit.agency,
+            unit_id=unit.unit_id,
+            equipment=unit.equipment,
+            status=unit.status,
+            times={status: rfc3339(time) for status, time in unit.times.items()},
+            fills=unit.fills,
+            substitute=is_substitute(requested, unit.equipment) or None,
+            **(unit.transport or Transport())._asdict(),
         )
 
 
-def _assignment_to_json(unit: Assignment) -> Json:
-    transport = unit.transport or UnitStatus()
+_values = attrgetter(*fields_dict(Incident))
+
+
+def _need_form(need: Need) -> Json:
     return without_nulls(
-        agency=unit.agency,
-        unit_id=unit.unit_id,
-        equipment=unit.equipment,
-        status=unit.status,
-        times={status: rfc3339(time) for status, time in unit.times.items()},
-        response_code=transport.response_code,
-        passenger_count=transport.passenger_count,
-        destination=transport.destination,
-        text=transport.text,
+        type=need.type,
+        time=rfc3339(need.time),
+        acknowledged=_time_or_none(need.acknowledged),
+        late=need.late,
+        response_code=need.response_code,
+        equipment=need.equipment,
+        count=need.wanted,
+        filled=need.filled,
+        withdrawn=(need.withdrawn and need.filled < need.wanted) or None,
+    )
+
+
+def _change_form(change: Change) -> Json:
+    time, field, old, new, undelivered = change
+    return {
+        "time": rfc3339(time),
+        "field": field,
+        "from": old,
+        "to": new,
+        "undelivered": undelivered,
+    }
+
+
+def _remark_form(remark: Remark) -> Json:
+    time, text, undelivered, local, by = remark
+    return without_nulls(
+        time=rfc3339(time), text=text, undelivered=undelivered or None, local=local or None, by=by
     )
 
 

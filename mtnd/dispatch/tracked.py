@@ -1,4 +1,4 @@
-"""A mapping whose changes can be listed, kept or taken back, as a commit succeeds or fails."""
+"""A mapping whose changes nobody else sees until they are committed."""
 
 from collections.abc import Iterator
 from typing import Generic, TypeVar
@@ -8,34 +8,38 @@ _Value = TypeVar("_Value")
 
 
 class Tracked(Generic[_Key, _Value]):
-    """Read `current` freely, but change it through `put` only, and never a value in place."""
+    """Readers use `committed`. A step uses the methods, and never changes a value in place."""
 
-    def __init__(self, current: dict[_Key, _Value] | None = None) -> None:
-        self.current = current or {}
-        self._before: dict[_Key, _Value | None] = {}
+    def __init__(self) -> None:
+        self.committed: dict[_Key, _Value] = {}
+        self.changed: dict[_Key, _Value | None] = {}
+
+    def load(self, values: dict[_Key, _Value]) -> None:
+        self.committed, self.changed = values, {}
+
+    def get(self, key: _Key) -> _Value | None:
+        return self.changed[key] if key in self.changed else self.committed.get(key)
+
+    def values(self) -> list[_Value]:
+        return [value for value in (self.committed | self.changed).values() if value is not None]
 
     def put(self, key: _Key, value: _Value | None) -> None:
         """None removes the key."""
-        self._before.setdefault(key, self.current.get(key))
-        self._set(key, value)
-
-    def changed(self, key: _Key) -> bool:
-        return key in self._before
+        self.changed[key] = value
 
     def changes(self) -> Iterator[tuple[_Key, _Value | None, _Value | None]]:
-        """Each changed key, with its value before and its value now."""
-        return ((key, before, self.current.get(key)) for key, before in self._before.items())
+        """Each changed key, with its committed value and its new one."""
+        return ((key, self.committed.get(key), value) for key, value in self.changed.items())
 
     def keep(self) -> None:
-        self._before.clear()
+        for key, value in self.changed.items():
+            if value is None:
+                self.committed.pop(key, None)
+            else:
+                self.committed[key] = value
+        self.changed = {}
 
     def undo(self) -> None:
-        for key, value in self._before.items():
-            self._set(key, value)
-        self._before.clear()
-
-    def _set(self, key: _Key, value: _Value | None) -> None:
-        if value is None:
-            self.current.pop(key, None)
-        else:
-            self.current[key] = value
+        for key, committed, _ in list(self.changes()):
+            self.put(key, committed)
+        self.changed = {}

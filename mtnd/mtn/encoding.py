@@ -51,8 +51,10 @@ def encode(message: Message, codes: CodeTables | None = None, *, echo_id: bool =
         _check_echo(message.incident_id)
         columns = columns[1:]
     fitter = Fitter(values, codes or standard_codes(), warnings)
+    # A Type 05 may only change the urgency.
+    least_count = 0 if isinstance(message, AdditionalRequest) else 1
     for column in columns:
-        fitter.clean(column)
+        fitter.clean(column, least_count)
         if column.slot.essential and column.name not in values[""]:
             raise InvalidMessage(column.path, "is required")
     if isinstance(message, Request | Notification | AdditionalRequest):

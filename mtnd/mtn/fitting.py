@@ -23,15 +23,16 @@ class Fitter:
         self._warnings = warnings
         self._displaced: list[str] = []
 
-    def clean(self, column: Column) -> None:
+    def clean(self, column: Column, least_count: int = 1) -> None:
         fields = self._values.get(column.group, {})
         given = fields.pop(column.name, None)
         if given is None:
             return
         if column.slot.kind is Kind.COUNT:
             most = 10 ** (column.slot.limit or _MAX_COUNT_DIGITS) - 1
-            if type(given) is not int or not 1 <= given <= most:
-                raise InvalidMessage(column.path, f"must be a whole number from 1 to {most}")
+            if type(given) is not int or not least_count <= given <= most:
+                reason = f"must be a whole number from {least_count} to {most}"
+                raise InvalidMessage(column.path, reason)
             fields[column.name] = str(given)
             return
         if not isinstance(given, str):

@@ -1,11 +1,10 @@
-"""Raising and clearing alerts. Call these from a ledger step."""
+"""Raising and clearing alerts. Call these from a step, but for those that end in `soon`."""
 
-from typing import Any
+from typing import Literal
 
-from mtnd.dispatch.alerts import Alert, AlertBook, Cause
-from mtnd.dispatch.events import CLIENT_LOG, SERVER_LOG
-from mtnd.formatting import without_nulls
-from mtnd.node.unit_of_work import UnitOfWork
+from mtnd.dispatch.alerts import Alert, AlertBook, AlertKey
+from mtnd.dispatch.events import CLIENT_LOG, SERVER_LOG, AlertEvent
+from mtnd.node.unit_of_work import NotFound, UnitOfWork
 
 
 class Alerting:
@@ -15,46 +14,60 @@ class Alerting:
         work.on_recovery.append(self._report_recovery)
 
     def standing(self) -> list[Alert]:
+        """For readers."""
         work = self._work
-        alerts = sorted(work.alerts.current.values())
+        alerts = sorted(work.alerts.committed.values())
         return [work.failure, *alerts] if work.failure else alerts
 
-    def raise_alert(self, cause: Cause, text: str) -> None:
-        """Raise an alert, or the count of the one that stands for this cause."""
+    def raise_alert(self, key: AlertKey, text: str) -> None:
+        """Raise an alert, or the count of the one that stands for this key."""
         work = self._work
-        filed = work.alerts.filed_under(cause)
+        filed = work.alerts.filed_under(key)
         now = work.context.now()
-        if old := work.alerts.current.get(filed):
+        if old := work.alerts.get(filed):
             alert = Alert(old.id, filed, text, old.time, now, old.times_raised + 1)
         else:
-            alert = Alert(work.last_seq + len(work.staged) + 1, filed, text, now, now)
+            alert = Alert(work.next_seq, filed, text, now, now)
         # So that a flood does not double the journal, repeats within one commit share an event,
-        # and past a kind's limit so do those within one second.
+        # and past a cause's limit so do those within one second.
         flooding = old and filed.topic == AlertBook.OVERFLOW and int(old.last_time) == int(now)
-        if not (flooding or (old and work.alerts.changed(filed))):
+        if not (flooding or (old and filed in work.alerts.changed)):
             self._record(alert, "repeated" if old else "raised")
         work.alerts.put(filed, alert)
 
-    def clear(self, cause: Cause, by: str | None = None) -> None:
+    def reword(self, key: AlertKey, text: str) -> None:
+        """Keep a standing alert true, without counting it again."""
+        if (old := self._work.alerts.get(key)) and old.text != text:
+            self._work.alerts.put(key, alert := old._replace(text=text))
+            self._record(alert, "repeated")
+
+    def clear(self, key: AlertKey, by: str | None = None) -> None:
         """`by` names the token of the person; without it the cause has ended."""
-        if alert := self._work.alerts.current.get(cause):
-            self._work.alerts.put(cause, None)
-            self._record(alert, "cleared", by=by)
+        if alert := self._work.alerts.get(key):
+            self._work.alerts.put(key, None)
+            self._record(alert, "cleared", by)
 
-    def raise_soon(self, cause: Cause, text: str) -> None:
-        """`sound`, from outside a step."""
-        self._work.submit(lambda: self.raise_alert(cause, text))
+    def clear_by_id(self, alert_id: int, by: str) -> Alert:
+        alert = next((each for each in self._work.alerts.values() if each.id == alert_id), None)
+        if alert is None:
+            raise NotFound(f"no alert {alert_id} stands")
+        self.clear(alert.key, by)
+        return alert
 
-    def clear_soon(self, cause: Cause) -> None:
-        self._work.submit(lambda: self.clear(cause))
+    def raise_soon(self, key: AlertKey, text: str) -> None:
+        self._work.submit(lambda: self.raise_alert(key, text))
 
-    def _record(self, alert: Alert, state: str, **more: Any) -> None:
-        detail = without_nulls(state=state, alert=alert.to_json(), **more)
-        self._work.record("alert", detail=detail)
+    def clear_soon(self, key: AlertKey) -> None:
+        self._work.submit(lambda: self.clear(key))
+
+    def _record(
+        self, alert: Alert, state: Literal["raised", "repeated", "cleared"], by: str | None = None
+    ) -> None:
+        self._work.record(AlertEvent, state=state, alert=alert, by=by)
 
     def _report_fault(self) -> None:
         self.raise_alert(
-            Cause("storage", topic="fault"),
+            AlertKey("fault"),
             "A fault in mtnd kept a packet or timer from being acted on; see the diagnostic log",
         )
 
@@ -63,4 +76,4 @@ class Alerting:
         self._record(failure, "cleared")
         if lost:
             text = f"{lost} packets and notes were lost while nothing could be stored"
-            self.raise_alert(Cause("storage", topic="lost"), text)
+            self.raise_alert(AlertKey("packets-lost"), text)

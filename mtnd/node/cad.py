@@ -4,15 +4,14 @@ from twisted.internet.interfaces import IDelayedCall
 from twisted.logger import Logger
 
 from mtnd.clocks import cancel
-from mtnd.dispatch.alerts import Cause
+from mtnd.dispatch.alerts import AlertKey
 from mtnd.dispatch.events import Event
 from mtnd.node.alerting import Alerting
 from mtnd.node.unit_of_work import UnitOfWork
 
 _log = Logger()
 
-_DOWN = Cause("cad-down")
-_MISSED = "cad.missed_from"
+_DOWN = AlertKey("cad-down")
 
 
 class CadPresence:
@@ -40,16 +39,14 @@ class CadPresence:
     @property
     def resume_point(self) -> int:
         """Where a CAD that names no place is started: before the first packet that it missed."""
-        missed: int = self._work.marks.current.get(_MISSED, self._work.last_seq + 1)
-        return missed - 1
+        return (self._work.committed_state.cad_missed_from or self._work.last_seq + 1) - 1
 
     def join(self, watcher: object, as_cad: bool) -> None:
         self._watchers.add(watcher)
         if as_cad:
             self._attached.add(watcher)
             self._renew()
-        if self._work.alerts.of_kind("unattended"):
-            self._work.submit(self._clear_unattended)
+        self._work.submit(self._clear_unattended)
         self.review()
 
     def leave(self, watcher: object) -> None:
@@ -63,13 +60,17 @@ class CadPresence:
         self._renew()
         self.review()
         # Only now, since a CAD that attaches and dies at once has not read what it missed.
-        if _MISSED in self._work.marks.current:
-            self._work.submit(lambda: self._work.marks.put(_MISSED, None))
+        if self._work.committed_state.cad_missed_from:
+            self._work.submit(lambda: self._work.change_state(cad_missed_from=None))
+
+    def can_take(self) -> bool:
+        """In a step: whether a packet is stored in time, and a CAD is there when it has been."""
+        return self._work.rely_on("cad", lambda: self.up)
 
     def missed(self, event: Event) -> None:
         """In a step: this packet came while no CAD could take it."""
-        if _MISSED not in self._work.marks.current:
-            self._work.marks.put(_MISSED, event.seq)
+        if self._work.state.cad_missed_from is None:
+            self._work.change_state(cad_missed_from=event.seq)
 
     def review(self) -> None:
         """Raise or clear `cad-down` if the state has changed."""
@@ -104,5 +105,5 @@ class CadPresence:
         self.review()
 
     def _clear_unattended(self) -> None:
-        for cause in self._work.alerts.of_kind("unattended"):
-            self._alerting.clear(cause)
+        for key in self._work.alerts.of_cause("unattended"):
+            self._alerting.clear(key)

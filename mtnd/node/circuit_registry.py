@@ -1,8 +1,9 @@
-"""Which circuits are up, and the notes and alerts that their coming and going earn."""
+"""Which circuits are up, sending on them, and the notes and alerts for their coming and going."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from twisted.internet.interfaces import IDelayedCall
 from twisted.logger import Logger
@@ -10,10 +11,21 @@ from twisted.logger import Logger
 from mtnd.circuits.answering import STRANGER
 from mtnd.circuits.circuit import Circuit
 from mtnd.clocks import cancel
-from mtnd.dispatch.alerts import Cause
-from mtnd.dispatch.events import CLIENT, EAVESDROP, LOG_OF_ROLE, MONITOR, SERVER, SERVER_LOG
+from mtnd.dispatch.alerts import AlertKey
+from mtnd.dispatch.events import (
+    CLIENT,
+    EAVESDROP,
+    LOG_OF_ROLE,
+    MONITOR,
+    OUT,
+    SERVER,
+    SERVER_LOG,
+    MessageEvent,
+)
 from mtnd.formatting import Json, rfc3339, visible
+from mtnd.mtn import Message, PacketError, decode
 from mtnd.mtn.packets import packet_text
+from mtnd.mtn.records import SENT, UNDELIVERABLE
 from mtnd.node.alerting import Alerting
 from mtnd.node.unit_of_work import Committed, UnitOfWork
 from mtnd.throttle import Throttle
@@ -38,8 +50,8 @@ class Line(NamedTuple):
         return f"{_NAMES[self.role]} {self.peer}"
 
     @property
-    def outage(self) -> Cause:
-        return Cause("circuit-down", self.peer, topic=self.role)
+    def outage(self) -> AlertKey:
+        return AlertKey("circuit-down", self.peer, topic=self.role)
 
 
 class CircuitRegistry:
@@ -67,7 +79,32 @@ class CircuitRegistry:
         circuit = self._circuits.get((peer, role))  # type: ignore[call-overload]
         return circuit if circuit and circuit.writable else None
 
-    def circuits(self) -> list[Circuit]:
+    def transmit(
+        self, peer: str, role: str, packet: bytes, message: Message | None = None, **fields: Any
+    ) -> MessageEvent:
+        """In a step: the packet leaves after the commit, or with the circuit down, never."""
+        work = self._work
+        if sent := work.rely_on((peer, role), partial(self.circuit, peer, role)):
+            work.after_commit(self._send, peer, role, packet)
+        with suppress(PacketError):
+            message = message or decode(packet).message
+        return work.record(
+            MessageEvent,
+            logs=LOG_OF_ROLE[role],
+            role=role,
+            flag=SENT if sent else UNDELIVERABLE,
+            direction=OUT,
+            peer=peer,
+            packet=packet,
+            message=message,
+            **fields,
+        )
+
+    def _send(self, peer: str, role: str, packet: bytes) -> None:
+        if circuit := self.circuit(peer, role):
+            circuit.send(packet)
+
+    def connected(self) -> list[Circuit]:
         return list(self._circuits.values())
 
     def status(self) -> list[Json]:
@@ -126,8 +163,8 @@ class CircuitRegistry:
     def report_absentees(self) -> None:
         """Raise the callers who had a circuit before this start, and have not come back."""
         for line in self.lines():
-            known = self._work.marks.current.get(f"called.{line.peer}")
-            if line.role == SERVER and known and line not in self._since:
+            known = self._work.peers.committed.get(line.peer)
+            if line.role == SERVER and known and known.has_called and line not in self._since:
                 self._alerting.raise_soon(line.outage, f"{line} is down: no call since our start")
 
     def forget_unconfigured(self) -> None:
@@ -155,10 +192,9 @@ class CircuitRegistry:
 
     def _clear_unconfigured(self) -> None:
         allowed = {line.outage for line in self.lines()}
-        for cause in self._work.alerts.of_kind("circuit-down"):
-            # One with no peer is an EISEC link's.
-            if cause.peer and cause not in allowed:
-                self._alerting.clear(cause)
+        for key in self._work.alerts.of_cause("circuit-down"):
+            if key not in allowed:
+                self._alerting.clear(key)
 
     def _remove(self, line: Line) -> None:
         cancel(self._probations.pop(line, None))
@@ -171,18 +207,18 @@ class CircuitRegistry:
         _log.info("{text}", text=text)
         fields = {"time": now, "peer": line.peer, "role": line.role}
         logs = LOG_OF_ROLE[line.role]
-        self._work.submit(lambda: self._work.note(text, logs, {"up": up}, **fields))
+        self._work.submit(lambda: self._work.note(text, logs, up=up, **fields))
 
     def _restore(self, line: Line) -> None:
         self._alerting.clear(line.outage)
         if line.role == SERVER:
-            self._work.marks.put(f"called.{line.peer}", True)
+            self._work.change_peer(line.peer, has_called=True)
 
     def _report_torn(self, line: Line, fragment: bytes) -> None:
         text = f"{line} ended in the middle of a packet"
         whole = f"{text}: {visible(packet_text(fragment))}"
         self._work.note(whole, LOG_OF_ROLE[line.role], peer=line.peer, role=line.role)
-        self._alerting.raise_alert(Cause("protocol-error", line.peer, topic="torn"), text)
+        self._alerting.raise_alert(AlertKey("torn-packet", line.peer), text)
 
     def _echo(self, committed: Committed) -> None:
         if self._eavesdroppers:

@@ -1,88 +1,141 @@
-"""Keeps both day logs up with the journal, and says so when it cannot."""
+"""Keeps both day logs up with the journal, off the reactor, and says so when it cannot."""
 
 from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeVar
 
+from twisted.internet.defer import Deferred
 from twisted.internet.task import LoopingCall
 from twisted.logger import Logger
 
 from mtnd.clocks import cancel, every
-from mtnd.dispatch.alerts import Cause
-from mtnd.dispatch.events import CLIENT_LOG, SERVER_LOG
+from mtnd.dispatch.alerts import AlertKey
+from mtnd.dispatch.events import CLIENT_LOG, SERVER_LOG, Event
 from mtnd.node.alerting import Alerting
 from mtnd.node.unit_of_work import Committed, UnitOfWork
 from mtnd.storage.day_log import DayLog
 from mtnd.storage.journal import StorageError
+from mtnd.threads import Worker
 
+_T = TypeVar("_T")
 _log = Logger()
 
-_UNWRITABLE = Cause("storage", topic="logs")
+_BEHIND = AlertKey("day-logs-behind")
 
 
 class DayLogWriter:
     """A log that cannot be written does not stop traffic, since the journal completes it later."""
 
     SETTLE_SECONDS = 2.0
+    # Past this, events are not kept for a slow disk: they are read from the journal again.
+    MAX_WAITING = 20_000
 
     def __init__(self, work: UnitOfWork, alerting: Alerting) -> None:
         self._work = work
         self._alerting = alerting
+        self._worker = worker = Worker(work.context.clock, "day logs")
         config = work.context.config
-        self._logs = [
-            DayLog(config.log_folder, letter, config.timezone, work.journal)
+        self._logs = {
+            letter: DayLog(
+                config.log_folder,
+                letter,
+                config.timezone,
+                partial(worker.wait_for, work.reader.events),
+                partial(worker.wait_for, work.journal.save_log_position, letter),
+            )
             for letter in (SERVER_LOG, CLIENT_LOG)
-        ]
+        }
         self._loop: LoopingCall | None = None
+        self._waiting: list[Event] = []
+        self._skipped = self._settle_due = False
+        self._busy_since: float | None = None
         self.failing = False
 
     @property
     def settled(self) -> int:
         """The `seq` through which both logs are safely on disk."""
-        return min(log.settled for log in self._logs)
+        return min(log.settled for log in self._logs.values())
 
-    def start(self) -> None:
+    async def start(self) -> None:
         """Raises StorageError if the folder is unusable. A full disk is only an alert."""
-        for log in self._logs:
-            log.resume(self._work.marks.current.get(log.mark_name))
-        self._alerting.clear_soon(_UNWRITABLE)
-        self._attempt(DayLog.settle)
-        self._work.subscribers.append(self._write)
+        for letter, log in self._logs.items():
+            await self.run(log.resume, await self._work.journal.log_position(letter))
+        self._alerting.clear_soon(_BEHIND)
+        self._work.subscribers.append(self._add)
         self._loop = every(self._work.context.clock, self.SETTLE_SECONDS, self._settle)
+        self._settle()
 
-    def stop(self) -> None:
+    async def stop(self) -> None:
         if self._loop:
             cancel(self._loop)
-            self._attempt(DayLog.settle)
-        for log in self._logs:
-            log.close()
+            self._loop, self._settle_due = None, True
+            self._write()
+        closing = [self.run(log.close) for log in self._logs.values()]
+        await self._work.at_most_a_commit(closing[-1])
+        self._worker.stop()
+
+    def run(self, job: Callable[..., _T], *arguments: Any) -> "Deferred[_T]":
+        """Do something in the log folder, off the reactor, while no record is being written."""
+        return self._worker.run(job, *arguments)
 
     def release(self, name: str) -> None:
-        """Stop relying on this file until its next record. Raises StorageError."""
-        if not self._attempt(lambda log: log.release(name)):
-            raise StorageError("the day logs are behind")
+        """Within `run`: stop relying on this file until its next record. Raises StorageError."""
+        for log in self._logs.values():
+            log.release(name)
 
-    def _write(self, committed: Committed) -> None:
-        if not self.failing:
-            self._attempt(lambda log: log.write(committed.events))
+    def _add(self, committed: Committed) -> None:
+        if self.failing or len(self._waiting) > self.MAX_WAITING:
+            self._waiting, self._skipped = [], True
+        else:
+            self._waiting += committed.events
+        if self._waiting and self._busy_since is None:
+            self._write()
 
     def _settle(self) -> None:
-        if not self._work.failure:
-            self._attempt(DayLog.settle)
+        if self._work.failure:
+            return
+        self._settle_due = True
+        if self._busy_since is None:
+            self._write()
+        elif self._work.context.clock.seconds() - self._busy_since > self._work.COMMIT_SECONDS:
+            self._report(f"a write has taken more than {self._work.COMMIT_SECONDS:g} s")
 
-    def _attempt(self, job: Callable[[DayLog], None]) -> bool:
-        try:
-            for log in self._logs:
-                job(log)
-        except StorageError as error:
-            for log in self._logs:
-                log.doubt()
-            if not self.failing:
-                _log.error("{error}", error=error)
-                text = f"The day logs are behind, and will be completed when they can be: {error}"
-                self._alerting.raise_soon(_UNWRITABLE, text)
-            self.failing = True
-            return False
-        if self.failing:
+    def _write(self) -> None:
+        job = partial(self._write_both, self._waiting, self._skipped, self._settle_due)
+        self._waiting, self._skipped, self._settle_due = [], False, False
+        self._busy_since = self._work.context.clock.seconds()
+        self.run(job).addErrback(lambda failure: failure.getErrorMessage()).addCallback(
+            self._written
+        )
+
+    def _write_both(self, events: list[Event], skipped: bool, settle: bool) -> str | None:
+        """Give the cause of a failure."""
+        fault = None
+        for log in self._logs.values():
+            try:
+                if skipped:
+                    log.doubt()
+                log.write(events)
+                if settle:
+                    log.settle()
+            except StorageError as error:
+                fault = str(error)
+        return fault
+
+    def _written(self, fault: str | None) -> None:
+        self._busy_since = None
+        if fault:
+            self._report(fault)
+        elif self.failing:
+            self.failing = False
             _log.info("The day logs are complete again")
-            self._alerting.clear_soon(_UNWRITABLE)
-        self.failing = False
-        return True
+            self._alerting.clear_soon(_BEHIND)
+        if self._loop and not fault and (self._waiting or self._skipped or self._settle_due):
+            self._write()
+
+    def _report(self, fault: str) -> None:
+        if not (self.failing or self._work.failure):
+            self.failing = True
+            _log.error("{fault}", fault=fault)
+            text = f"The day logs are behind, and will be completed when they can be: {fault}"
+            self._alerting.raise_soon(_BEHIND, text)

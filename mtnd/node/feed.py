@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from twisted.internet.defer import Deferred
 from twisted.internet.interfaces import IDelayedCall
 
 from mtnd.circuits.outlet import Outlet
@@ -29,7 +30,7 @@ class Feed:
         self._after = after
         self._render = render
         self._fail = fail
-        self._live = False
+        self._live = self._reading = False
         self._stopped = False
         self._turn: IDelayedCall | None = None
 
@@ -45,18 +46,26 @@ class Feed:
             cancel(self._turn)
 
     def _catch_up_soon(self) -> None:
-        if self._turn is None and not self._live and not self._stopped:
+        if not (self._reading or self._live or self._stopped):
+            self._reading = True
             self._turn = self._work.context.clock.callLater(0, self._catch_up)
 
     def _catch_up(self) -> None:
-        self._turn = None
-        try:
-            page = self._work.journal.events(self._after, self.PAGE)
-        except StorageError:
-            self._fail()
-            return
-        self._live = len(page) < self.PAGE
-        self._write(page)
+        self._reading = True
+        Deferred.fromCoroutine(self._read_page())
+
+    async def _read_page(self) -> None:
+        work = self._work
+        if self._after < (through := work.last_seq):
+            try:
+                page = await work.reader.events(self._after, self.PAGE)
+            except StorageError:
+                self._fail()
+                return
+            self._write(page)
+            self._after = through if len(page) < self.PAGE else self._after
+        # Whatever was committed during the read is for the next one.
+        self._reading, self._live = False, self._after >= work.last_seq
         if not self._outlet.paused:
             self._catch_up_soon()
 
@@ -69,7 +78,7 @@ class Feed:
             self._outlet.owe(len(self._render(committed.events)))
 
     def _write(self, events: list[Event]) -> None:
-        if events:
+        if events and not self._stopped:
             self._after = events[-1].seq
             if data := self._render(events):
                 self._outlet.write(data)

@@ -1,124 +1,132 @@
 """A node's incidents and units. Memory holds the live ones; the rest are replayed on demand."""
 
-from collections.abc import Iterable
+from typing import Any, NamedTuple
 
-from mtnd.dispatch.alerts import Cause
-from mtnd.dispatch.events import Event
-from mtnd.dispatch.fold import Outcome
-from mtnd.dispatch.history import advance, replay
-from mtnd.dispatch.incidents import NO_ACKNOWLEDGMENT, NO_ASSIGNMENT, Incident
-from mtnd.dispatch.units import fold_unit, unit_key
-from mtnd.formatting import Json
-from mtnd.mtn import Acknowledgment, ServiceStatus, UnitStatus
+from mtnd.dispatch.alerts import AlertKey
+from mtnd.dispatch.events import Event, IncidentEvent, MessageEvent
+from mtnd.dispatch.facts import NO_ASSIGNMENT, ClosedAs
+from mtnd.dispatch.fold import LIMIT, Outcome
+from mtnd.dispatch.history import StoredIncident, advance
+from mtnd.dispatch.units import Transition, Unit, transition, unit_key
+from mtnd.mtn import ServiceStatus, UnitStatus
 from mtnd.node.alerting import Alerting
-from mtnd.node.unit_of_work import UnitOfWork
+from mtnd.node.incident_alerts import has_ended, overdue_text
+from mtnd.node.unit_of_work import NotFound, UnitOfWork
 
-# The topics of the `undeliverable` alerts that clear themselves: for the request that opens an
-# incident, and for one that we have not answered.
-OPENING, UNANSWERED = "request", Acknowledgment.type
+
+class Applied(NamedTuple):
+    before: StoredIncident | None
+    incident: StoredIncident | None
+    outcome: Outcome
 
 
 class IncidentStore:
     # Past this the unit heard from longest ago is forgotten, so no peer can fill memory.
     MAX_UNITS = 10_000
-    # A peer that repeats itself about a closed incident must not cost a replay each time.
-    MAX_RECALLED = 16
 
     def __init__(self, work: UnitOfWork, alerting: Alerting) -> None:
         self._work = work
         self._alerting = alerting
-        self._recalled: dict[int, Incident] = {}
 
-    def load(self, refs: Iterable[int]) -> None:
-        self._work.incidents.current.update((i.id, i) for i in self.replayed(refs) if i.live)
+    # For readers
 
-    def replayed(self, refs: Iterable[int]) -> list[Incident]:
-        events_of, agency = self._work.journal.incident_events, self._work.context.agency
-        return [incident for ref in refs if (incident := replay(events_of(ref), agency))]
+    def open_incidents(self) -> list[StoredIncident]:
+        return [each for each in self._work.incidents.committed.values() if each.closed is None]
 
-    def find(self, incident_id: str) -> Incident | None:
-        if incident := self._work.incidents.current.get(incident_id):
+    async def fetch(self, incident_id: str) -> StoredIncident:
+        """Open or closed. Raises NotFound."""
+        if incident := self._work.incidents.committed.get(incident_id):
             return incident
-        ref = self._work.journal.incident_ref(incident_id)
-        return None if ref is None else self._recall(ref)
+        return _found(incident_id, *await self._work.reader.incidents([incident_id]))
 
-    def open_incidents(self) -> list[Incident]:
-        return [i for i in self._work.incidents.current.values() if i.closed is None]
+    # Within a step
 
-    def apply(self, event: Event, known: Incident | None) -> tuple[Incident | None, Outcome]:
-        """In a step, apply a recorded event to the incident that `find` gave for it."""
-        incidents = self._work.incidents
-        # The first change in a commit goes to a copy, so that it can be undone.
-        working = known.copy() if known and not incidents.changed(known.id) else known
-        incident, outcome = advance(working, event, self._work.context.agency)
-        if incident is not None and outcome is not Outcome.UNKNOWN:
-            event.incident_ref = incident.ref
-            if outcome is Outcome.APPLIED:
-                incidents.put(incident.id, incident)
-                if incident.ref in self._recalled:
-                    self._work.after_commit(self._refresh, incident)
-                self._clear_ended_alerts(incident)
-        return incident, outcome
+    def find(self, incident_id: str) -> StoredIncident | None:
+        work = self._work
+        return work.incidents.get(incident_id) or work.reader.guess_incident(incident_id)
 
-    def annotate(self, incident: Incident, text: str, detail: Json) -> Incident:
-        """In a step, record something about an incident that no packet says."""
-        detail = {"incident_id": incident.id, "text": text, **detail}
-        changed, _ = self.apply(self._work.record("incident", detail=detail), incident)
-        assert changed is not None
-        return changed
+    def require(self, incident_id: str) -> StoredIncident:
+        return _found(incident_id, self.find(incident_id))
 
-    def close(self, incident: Incident, closed_as: str, detail: Json) -> Incident:
-        text = "Closed for want of traffic" if closed_as == "stale" else "Closed here"
-        units = self._work.units
-        for owner, unit_id in incident.units:
-            key = unit_key(owner, unit_id)
-            if (unit := units.current.get(key)) and unit.incident_id == incident.id:
-                units.put(key, unit._replace(status=None, incident_id=None))
-        return self.annotate(incident, text, {"closed_as": closed_as, **detail})
+    def apply(self, event: Event, incident_id: str) -> Applied:
+        """Apply a recorded event to its incident. The staged event gains what that shows."""
+        work, before = self._work, self.find(incident_id)
+        incident, outcome = advance(before and before.copy(), event, work.context.agency)
+        if incident and outcome is not Outcome.UNKNOWN:
+            duplicate = {"duplicate": True} if outcome is Outcome.DUPLICATE else {}
+            work.amend(event, incident_ref=incident.ref, **duplicate)
+        if incident and outcome is Outcome.APPLIED:
+            work.incidents.put(incident_id, incident)
+            if before:
+                self._review_alerts(before, incident)
+        return Applied(before, incident, outcome)
 
-    def track_unit(self, owner: str, time: float, message: UnitStatus | ServiceStatus) -> None:
-        units = self._work.units
-        key = unit_key(owner, message.unit_id)
-        known = units.current.get(key)
-        if known is None and len(units.current) >= self.MAX_UNITS:
-            by_age = sorted(units.current, key=lambda other: units.current[other].updated)
-            for forgotten in by_age[: self.MAX_UNITS // 10 or 1]:
-                units.put(forgotten, None)
-        units.put(key, fold_unit(known, owner, time, message))
-
-    def _recall(self, ref: int) -> Incident | None:
-        incident = self._recalled.pop(ref, None) or next(iter(self.replayed([ref])), None)
-        if incident:
-            self._recalled[ref] = incident
-        if len(self._recalled) > self.MAX_RECALLED:
-            del self._recalled[next(iter(self._recalled))]
+    def annotate(self, incident_id: str, action: str, text: str, **fields: Any) -> StoredIncident:
+        """Record something about an incident that no packet says."""
+        fields |= {"incident_id": incident_id, "action": action, "text": text}
+        incident = self.apply(self._work.record(IncidentEvent, **fields), incident_id).incident
+        assert incident is not None
         return incident
 
-    def _refresh(self, incident: Incident) -> None:
-        if incident.ref in self._recalled:
-            self._recalled[incident.ref] = incident
+    def close(self, incident_id: str, closed_as: ClosedAs, by: str | None = None) -> StoredIncident:
+        incident, units = self.require(incident_id), self._work.units
+        awaited = any(need.awaited for need in incident.needs)
+        if incident.closed_as == "stale" or (incident.closed_as and not awaited):
+            return incident
+        for key in (unit_key(*each) for each in incident.units):
+            if (unit := units.get(key)) and unit.incident_id == incident_id:
+                units.put(key, unit._replace(status=None, incident_id=None))
+        text = "Closed for want of traffic" if closed_as == "stale" else "Closed here"
+        return self.annotate(incident_id, "closed", text, closed_as=closed_as, by=by)
 
-    def _clear_ended_alerts(self, incident: Incident) -> None:
-        if incident.closed_as == "stale":
-            return
-        for cause in self._work.alerts.about(incident.id):
-            if _has_ended(cause, incident):
-                self._alerting.clear(cause)
+    def withdraw(self, incident_id: str, by: str) -> StoredIncident:
+        incident = self.require(incident_id)
+        if not incident.owed:
+            return incident
+        return self.annotate(incident_id, "withdrawn", "No more units are needed", by=by)
+
+    def track_unit(self, owner: str, event: MessageEvent, applied: Applied | None = None) -> None:
+        """`applied` is what a Type 04 did to its incident."""
+        message, units = event.message, self._work.units
+        assert isinstance(message, UnitStatus | ServiceStatus)
+        key = unit_key(owner, message.unit_id)
+        known = units.get(key)
+        if known is None and len(units.committed) + len(units.changed) >= self.MAX_UNITS:
+            by_age = sorted(units.values(), key=lambda unit: unit.updated)
+            for old in by_age[: max(len(by_age) - self.MAX_UNITS * 9 // 10, 0)]:
+                units.put(unit_key(old.agency, old.unit_id), None)
+        unit = known or Unit(owner, message.unit_id, event.time)
+        if isinstance(message, ServiceStatus):
+            unit = unit._replace(service=message.status)
+        else:
+            before = applied and applied.before
+            earlier = before.units.get((owner, message.unit_id.upper())) if before else None
+            step = transition(earlier, message.status)
+            again = earlier and message.status in earlier.times and step is Transition.MOVE
+            unit = unit.reporting(
+                message.incident_id, message.status, bool(again) or step is Transition.LATE
+            )
+        equipment = message.equipment or unit.equipment
+        units.put(
+            key, unit._replace(unit_id=message.unit_id, updated=event.time, equipment=equipment)
+        )
+
+    def _review_alerts(self, before: StoredIncident, incident: StoredIncident) -> None:
+        for key in self._work.alerts.about(incident.id):
+            if has_ended(key.cause, before, incident):
+                self._alerting.clear(key)
+            elif key.cause == NO_ASSIGNMENT and incident.owed != before.owed:
+                self._alerting.reword(key, overdue_text(key.cause, incident, self._work.context))
+        if incident.overflows > before.overflows:
+            self._alerting.raise_alert(
+                AlertKey("incident-limit", incident.requestor, incident.id),
+                f"{incident.id} has more than {LIMIT} requests, units, remarks or changes. Its "
+                "oldest remarks and changes are now only in its events, and so is any further "
+                "request or unit",
+            )
 
 
-def _has_ended(cause: Cause, incident: Incident) -> bool:
-    closed = incident.closed is not None
-    if cause.kind == NO_ACKNOWLEDGMENT:
-        late = (wait for wait in incident.waits() if wait[:2] in incident.reported)
-        return not any(wait.kind == NO_ACKNOWLEDGMENT for wait in late)
-    if cause.kind == NO_ASSIGNMENT:
-        return not any(wait.kind == NO_ASSIGNMENT for wait in incident.waits())
-    if cause.kind == "hand-off":
-        return closed
-    if cause.kind == "unattended":
-        return closed or (incident.state == "assigned" and incident.unit_wait is None)
-    if cause.kind == "undeliverable" and cause.topic == OPENING:
-        return closed or not incident.undelivered
-    if cause.kind == "undeliverable" and cause.topic == UNANSWERED:
-        return closed or all(ask.acknowledged is not None for ask in incident.asks[-1:])
-    return False
+def _found(incident_id: str, incident: StoredIncident | None = None) -> StoredIncident:
+    if incident is None:
+        raise NotFound(f"there is no incident {incident_id}")
+    return incident

@@ -1,10 +1,13 @@
 """What a node does with a record from another server's eavesdrop port."""
 
-from mtnd.dispatch.alerts import Cause
-from mtnd.dispatch.events import CLIENT_LOG, IN, MONITOR, OUT, Event
-from mtnd.dispatch.fold import Outcome, was_inbound
+from typing import Any
+
+from mtnd.dispatch.alerts import AlertKey
+from mtnd.dispatch.events import CLIENT_LOG, IN, MONITOR, OUT, MessageEvent, Span
+from mtnd.dispatch.fold import Outcome
+from mtnd.dispatch.from_mtn import was_inbound
 from mtnd.dispatch.incidents import Incident
-from mtnd.formatting import Json, rfc3339
+from mtnd.formatting import rfc3339
 from mtnd.framing import Oversized
 from mtnd.mtn import (
     MalformedPacket,
@@ -20,12 +23,12 @@ from mtnd.mtn.messages import IncidentMessage
 from mtnd.mtn.packets import EOT, packet_text
 from mtnd.mtn.records import NOTE, RECEIVED, SENT, Record, read_echo
 from mtnd.node.alerting import Alerting
-from mtnd.node.incident_store import IncidentStore
+from mtnd.node.incident_store import Applied, IncidentStore
 from mtnd.node.unit_of_work import UnitOfWork
 
 
 class Monitoring:
-    """All of these are ledger steps. What is overheard is journalled, but is in no day log."""
+    """All of these are steps. What is overheard is journalled, but is in no day log."""
 
     def __init__(self, work: UnitOfWork, alerting: Alerting, incidents: IncidentStore) -> None:
         self._work = work
@@ -40,7 +43,7 @@ class Monitoring:
             record = read_echo(frame, server)
         except MalformedPacket as error:
             text = f"{server}'s eavesdrop port sent something unreadable: {error}"
-            self._alerting.raise_alert(Cause("protocol-error", server, topic=MONITOR), text)
+            self._alerting.raise_alert(AlertKey("unreadable-echo", server), text)
             return
         if record.flag == NOTE:
             text = f"{server} noted: {packet_text(record.body.removesuffix(EOT))}"
@@ -49,42 +52,45 @@ class Monitoring:
         try:
             message, warnings = decode(record.body, self._work.context.config.codes)
         except PacketError as error:
-            self._record(server, time, record, None, None, {"error": str(error)})
+            self._record(server, time, record, None, error=str(error))
         else:
-            self._follow(server, time, record, message, {"warnings": warnings} if warnings else {})
+            self._follow(server, time, record, message, warnings)
 
     def resume(self, server: str, time: float) -> None:
         """Mark every incident that may have had traffic while we were not listening."""
-        since = self._work.marks.current.get(f"heard.{server}")
+        since = self._work.peer(server).last_overheard
         self._heard(server, time)
         if since is None:
             return
         text = f"{server}'s traffic may have been missed from {rfc3339(since)} to {rfc3339(time)}"
-        gap = {"gap": {"from": rfc3339(since), "to": rfc3339(time)}}
-        self._work.note(text, CLIENT_LOG, gap, peer=server, role=MONITOR)
-        for incident in self._incidents.open_incidents():
-            if incident.overheard and incident.provider == server:
-                self._incidents.annotate(incident, text, {"_gap": (since, time)})
+        gap = Span(since, time)
+        self._work.note(text, CLIENT_LOG, gap=gap, peer=server, role=MONITOR)
+        for incident in self._overheard():
+            if incident.provider == server:
+                self._incidents.annotate(incident.id, "gap", text, gap=gap)
 
     def take_over(self, requestor: str) -> None:
         """A client has called us, so what it had open with our primary is ours to supervise."""
         parties = (requestor, self._work.context.agency)
-        for incident in self._incidents.open_incidents():
-            if incident.overheard and (incident.requestor, incident.provider) == parties:
-                self._incidents.annotate(incident, "Taken over here", {"_taken_over": True})
-                if incident.held:
+        for incident in self._overheard():
+            if (incident.requestor, incident.provider) == parties:
+                self._incidents.annotate(incident.id, "taken-over", "Taken over here")
+                if incident.adopted:
                     self._alerting.raise_alert(
-                        Cause("hand-off", requestor, incident.id),
+                        AlertKey("hand-off", requestor, incident.id),
                         f"{requestor} handed {incident.id} over to our other server: "
                         "check that it was dealt with",
                     )
 
+    def _overheard(self) -> list[Incident]:
+        return [i for i in self._work.incidents.values() if i.overheard and i.closed is None]
+
     def _heard(self, server: str, time: float) -> None:
         """We were listening to `server` until at least `time`."""
-        self._work.marks.put(f"heard.{server}", time)
+        self._work.change_peer(server, last_overheard=time)
 
     def _follow(
-        self, server: str, time: float, record: Record, message: Message, detail: Json
+        self, server: str, time: float, record: Record, message: Message, warnings: tuple[str, ...]
     ) -> None:
         incident = None
         if isinstance(message, IncidentMessage):
@@ -95,15 +101,18 @@ class Monitoring:
         if inbound is None and isinstance(message, UnitStatus):
             inbound = self._owned_by_remote(server, record.agency, message)
         context = self._work.context
-        if isinstance(message, Notification) and server == context.agency:
-            detail["_held"] = not context.config.cad.external
-        event = self._record(server, time, record, inbound, message, detail)
-        if isinstance(message, IncidentMessage) and self._is_our_own(server, record):
-            return
-        if isinstance(message, UnitStatus | ServiceStatus):
-            self._incidents.track_unit(record.agency if inbound else server, time, message)
+        to_us = isinstance(message, Notification) and server == context.agency
+        adopted = to_us and not context.config.cad.external
+        event = self._record(
+            server, time, record, inbound, message=message, warnings=warnings, adopted=adopted
+        )
+        applied = None
         if isinstance(message, IncidentMessage):
-            self._fold(server, event, message, incident)
+            if self._is_our_own(server, record):
+                return
+            applied = self._fold(server, event, message.incident_id)
+        if isinstance(message, UnitStatus | ServiceStatus):
+            self._incidents.track_unit(record.agency if inbound else server, event, applied)
 
     def _is_our_own(self, server: str, record: Record) -> bool:
         """Whether our MTN circuit with the server has carried this too."""
@@ -113,39 +122,32 @@ class Monitoring:
 
     def _owned_by_remote(self, server: str, remote: str, message: UnitStatus) -> bool:
         """A U record does not say which way it went. A server mostly logs its own sends so."""
-        units = self._work.units.current.values()
+        units = self._work.units.values()
         owners = {unit.agency for unit in units if unit.unit_id.upper() == message.unit_id.upper()}
         return remote in owners and server not in owners
 
-    def _fold(
-        self, server: str, event: Event, message: IncidentMessage, incident: Incident | None
-    ) -> None:
-        _, outcome = self._incidents.apply(event, incident)
-        if outcome is Outcome.UNKNOWN:
+    def _fold(self, server: str, event: MessageEvent, about: str) -> Applied:
+        applied = self._incidents.apply(event, about)
+        if applied.outcome is Outcome.UNKNOWN:
             self._alerting.raise_alert(
-                Cause("unknown-incident", server, message.incident_id),
-                f"{server} has traffic for {message.incident_id}, whose request we did not hear",
+                AlertKey("unknown-traffic", server, about),
+                f"{server} has traffic for {about}, whose request we did not hear",
             )
+        return applied
 
     def _record(
-        self,
-        server: str,
-        time: float,
-        record: Record,
-        inbound: bool | None,
-        message: Message | None,
-        detail: Json,
-    ) -> Event:
+        self, server: str, time: float, record: Record, inbound: bool | None, **fields: Any
+    ) -> MessageEvent:
         if inbound is None and record.flag in (RECEIVED, SENT):
             inbound = record.flag == RECEIVED
         return self._work.record(
-            "message",
+            MessageEvent,
             time,
             role=MONITOR,
             flag=record.flag,
             direction=None if inbound is None else IN if inbound else OUT,
             peer=record.agency,
             packet=record.body,
-            detail={"server": server, **detail},
-            decoded=message,
+            server=server,
+            **fields,
         )

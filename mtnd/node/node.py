@@ -1,19 +1,21 @@
 """A node: the parts put together, and what circuits and the API may ask of them."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 
 from twisted.internet.defer import Deferred
 from twisted.internet.interfaces import IDelayedCall
+from twisted.internet.task import LoopingCall
 from twisted.logger import Logger
 from zope.interface import implementer
 
 from mtnd import __version__
 from mtnd.circuits.circuit import Circuit, ICircuitOwner
-from mtnd.clocks import cancel
-from mtnd.dispatch.alerts import Alert, Cause
-from mtnd.dispatch.events import CLIENT, CLIENT_LOG, MONITOR, SERVER, SERVER_LOG, Event
-from mtnd.dispatch.incidents import Incident
+from mtnd.clocks import cancel, every
+from mtnd.dispatch.alerts import Alert, AlertKey
+from mtnd.dispatch.events import CLIENT, CLIENT_LOG, MONITOR, SERVER, SERVER_LOG, MessageEvent
+from mtnd.dispatch.history import StoredIncident
 from mtnd.framing import Oversized
 from mtnd.mtn import AreYouThere, encode
 from mtnd.node.alerting import Alerting
@@ -26,20 +28,13 @@ from mtnd.node.incident_store import IncidentStore
 from mtnd.node.monitoring import Monitoring
 from mtnd.node.outbound import Outbound, SendRequest
 from mtnd.node.restoration import resume_after_restore
-from mtnd.node.roll_call import RollCall
-from mtnd.node.sending import Sender
 from mtnd.node.supervision import Supervision
-from mtnd.node.unit_of_work import Refusal, UnitOfWork
+from mtnd.node.unit_of_work import UnitOfWork
 from mtnd.storage.journal import IJournal, StorageError
 
 _log = Logger()
 
 _ARE_YOU_THERE = encode(AreYouThere()).packet
-_RUNNING = "running"
-
-
-class NotFound(Refusal):
-    pass
 
 
 @implementer(ICircuitOwner)
@@ -54,63 +49,67 @@ class Node:
         self.circuits = circuits = CircuitRegistry(work, alerting)
         self.cad = CadPresence(work, alerting)
         self.day_logs = DayLogWriter(work, alerting)
-        self._sender = Sender(work, circuits)
-        self._inbound = Inbound(work, alerting, incidents, self.cad, self._sender)
-        self._outbound = Outbound(work, alerting, incidents, circuits, self._sender)
+        self._inbound = Inbound(work, alerting, incidents, self.cad, circuits)
+        self._outbound = Outbound(work, alerting, incidents, circuits)
         self._monitoring = Monitoring(work, alerting, incidents)
         self._supervision = Supervision(work, alerting, incidents)
-        self._roll_call = RollCall(work, self._outbound)
-        self._grace: IDelayedCall | None = None
+        self._timers: list[IDelayedCall | LoopingCall] = []
+        self._statuses_repeated = -math.inf
         # Each may fill in blanks of an outgoing message, as from the plan.
         self.amenders: list[Callable[[SendRequest], SendRequest]] = []
 
-    def start(self) -> None:
+    async def start(self) -> None:
         """Raises StorageError."""
-        snapshot = self.work.open()
+        work, context, timers = self.work, self.context, self.context.config.timers
+        await work.journal.open()
         try:
-            self.incidents.load(snapshot.live_refs)
-            resume_after_restore(self.work, self.alerting)
-            self.day_logs.start()
+            await work.load()
+            resume_after_restore(work, self.alerting)
+            await self.day_logs.start()
         except StorageError:
-            self.day_logs.stop()
-            self.work.close()
+            await self.day_logs.stop()
+            await work.close()
             raise
-        self.work.submit(self._note_start)
+        work.submit(self._note_start)
         self.cad.review()
         self.circuits.forget_unconfigured()
         self._supervision.start()
-        self._roll_call.start()
-        self._grace = self.context.clock.callLater(
-            2 * self.context.config.timers.redial_max, self.circuits.report_absentees
-        )
-        self.work.flush()
+        # The time of the last repeat is stored, so that frequent restarts do not put it off.
+        if (last := work.state.last_status_repeat) is not None:
+            self._statuses_repeated = context.on_steady_clock(last)
+        self._repeat_statuses_if_due()
+        self._timers = [
+            every(context.clock, min(timers.shift / 10, 60), self._repeat_statuses_if_due),
+            context.clock.callLater(2 * timers.redial_max, self.circuits.report_absentees),
+        ]
+        await work.flush()
 
-    def begin_stopping(self) -> None:
+    async def begin_stopping(self) -> None:
         """Answer what has come, tell the eavesdroppers, and hang up."""
-        self.work.flush()
+        await self.work.flush()
         self.circuits.begin_stopping()
         self.note("mtnd is stopping")
-        self.work.flush()
-        for circuit in self.circuits.circuits():
+        await self.work.flush()
+        for circuit in self.circuits.connected():
             circuit.hang_up("mtnd is stopping")
         # The CAD's links are about to be closed, which is no cause for an alert.
         self.cad.stop()
 
-    def stop(self) -> None:
-        cancel(self._grace)
+    async def stop(self) -> None:
+        for timer in self._timers:
+            cancel(timer)
         self._supervision.stop()
-        self._roll_call.stop()
         self.cad.stop()
         self.work.submit(self._note_stop)
-        self.work.flush()
-        self.day_logs.stop()
-        self.work.close()
+        await self.work.flush()
+        await self.day_logs.stop()
+        await self.work.close()
 
     def note(self, text: str) -> None:
         """Write a note about the whole node in its day logs."""
         self.work.submit(lambda: self.work.note(text, self._logs_in_use()))
 
-    def send(self, outgoing: SendRequest) -> "Deferred[Event]":
+    def send(self, outgoing: SendRequest) -> "Deferred[MessageEvent]":
         """Fails with Unsendable or StorageError, and then nothing was sent."""
         for amend in self.amenders:
             with _log.failuresHandled("Filling in a message failed, so it goes as it was given"):
@@ -118,28 +117,16 @@ class Node:
         return self.work.run(partial(self._outbound.send, outgoing))
 
     def report_unsent(self, text: str) -> None:
-        self.alerting.raise_soon(Cause("undeliverable", topic="cad"), text)
+        self.alerting.raise_soon(AlertKey("cad-packet-refused"), text)
 
-    def close_incident(self, incident_id: str, by: str) -> "Deferred[Incident]":
-        def step() -> Incident:
-            incident = self.incidents.find(incident_id)
-            if incident is None:
-                raise NotFound(f"there is no incident {incident_id}")
-            if incident.closed is not None and not incident.waits():
-                return incident
-            return self.incidents.close(incident, "local", {"by": by})
+    def close_incident(self, incident_id: str, by: str) -> "Deferred[StoredIncident]":
+        return self.work.run(partial(self.incidents.close, incident_id, "local", by))
 
-        return self.work.run(step)
+    def withdraw(self, incident_id: str, by: str) -> "Deferred[StoredIncident]":
+        return self.work.run(partial(self.incidents.withdraw, incident_id, by))
 
     def clear_alert(self, alert_id: int, by: str) -> "Deferred[Alert]":
-        def step() -> Alert:
-            alert = next((a for a in self.work.alerts.current.values() if a.id == alert_id), None)
-            if alert is None:
-                raise NotFound(f"no alert {alert_id} stands")
-            self.alerting.clear(alert.cause, by)
-            return alert
-
-        return self.work.run(step)
+        return self.work.run(partial(self.alerting.clear_by_id, alert_id, by))
 
     def circuit_up(self, circuit: Circuit) -> None:
         if not self.circuits.connect(circuit):
@@ -159,8 +146,11 @@ class Node:
                 partial(self._inbound.receive, *arrival), partial(self._inbound.salvage, *arrival)
             )
 
+    def after_answers(self, resume: Callable[[], None]) -> None:
+        self.work.settled().addCallback(lambda _: self.context.clock.callLater(0, resume))
+
     def circuit_idle(self, circuit: Circuit) -> None:
-        self.work.submit(partial(self._sender.transmit, circuit.peer, CLIENT, _ARE_YOU_THERE))
+        self.work.submit(partial(self.circuits.transmit, circuit.peer, CLIENT, _ARE_YOU_THERE))
 
     def circuit_down(self, circuit: Circuit) -> None:
         self.circuits.disconnect(circuit)
@@ -178,11 +168,18 @@ class Node:
         return (SERVER_LOG if serves else "") + (CLIENT_LOG if dials else "")
 
     def _note_start(self) -> None:
-        crashed = self.work.marks.current.get(_RUNNING)
         text = f"mtnd {__version__} started as {self.context.agency}"
-        self.work.note(text + (", after an unclean stop" if crashed else ""), self._logs_in_use())
-        self.work.marks.put(_RUNNING, True)
+        crashed = ", after an unclean stop" if self.work.state.running else ""
+        self.work.note(text + crashed, self._logs_in_use())
+        self.work.change_state(running=True)
 
     def _note_stop(self) -> None:
         self.work.note("mtnd stopped: shutdown complete", self._logs_in_use())
-        self.work.marks.put(_RUNNING, None)
+        self.work.change_state(running=False)
+
+    def _repeat_statuses_if_due(self) -> None:
+        config, now = self.context.config, self.context.clock.seconds()
+        due = now - self._statuses_repeated >= config.timers.shift
+        if due and config.server.eavesdrop and not self.work.failure:
+            self._statuses_repeated = now
+            self.work.submit(self._outbound.repeat_service_statuses)

@@ -1,13 +1,15 @@
 """What a node does with a message from its own CAD."""
 
+from contextlib import suppress
+from typing import Any
+
 import attrs
 from attrs import frozen
 
-from mtnd.dispatch.alerts import Cause
-from mtnd.dispatch.events import CLIENT, OUT, SERVER, SERVER_LOG, Event
+from mtnd.dispatch.alerts import AlertKey
+from mtnd.dispatch.events import CLIENT, OUT, SERVER, SERVER_LOG, MessageEvent
 from mtnd.dispatch.fold import Outcome
 from mtnd.dispatch.incidents import Incident
-from mtnd.formatting import Json, without_nulls
 from mtnd.mtn import (
     Acknowledgment,
     AdditionalRequest,
@@ -17,20 +19,25 @@ from mtnd.mtn import (
     Request,
     ServiceStatus,
     UnitStatus,
+    decode,
     encode,
     incident_id,
     to_mtn_time,
 )
-from mtnd.mtn.messages import CLIENT_SENDS, SERVER_SENDS, IncidentMessage
+from mtnd.mtn.messages import CLIENT_SENDS, SERVER_SENDS, IncidentDetails, IncidentMessage
 from mtnd.mtn.records import SENT
 from mtnd.node.alerting import Alerting
 from mtnd.node.circuit_registry import CircuitRegistry
-from mtnd.node.inbound import unknown_request_mark
-from mtnd.node.incident_store import OPENING, IncidentStore
-from mtnd.node.sending import Sender
+from mtnd.node.incident_alerts import how_it_differs
+from mtnd.node.incident_store import IncidentStore
 from mtnd.node.unit_of_work import Refusal, UnitOfWork
 
-LAST_ID_MARK = "last_incident_time"
+# These alerts clear themselves.
+_CAUSE_IF_UNSENT = {
+    Request.type: "request-undelivered",
+    Notification.type: "request-undelivered",
+    Acknowledgment.type: "request-unanswered",
+}
 
 
 class Unsendable(Refusal, InvalidMessage):
@@ -57,56 +64,63 @@ class Outbound:
         alerting: Alerting,
         incidents: IncidentStore,
         circuits: CircuitRegistry,
-        sender: Sender,
     ) -> None:
         self._work = work
         self._alerting = alerting
         self._incidents = incidents
         self._circuits = circuits
-        self._sender = sender
 
-    def send(self, outgoing: SendRequest) -> Event:
-        """A ledger step. The event's flag says whether the message left."""
+    def send(self, outgoing: SendRequest) -> MessageEvent:
+        """A step. The event's flag says whether the message leaves."""
         if earlier := self._sent_before(outgoing):
             return earlier
         message, incident = self._identify(outgoing.message)
         role = self._role(outgoing.to, message, incident)
+        echo_id = incident is not None or isinstance(message, Acknowledgment)
         try:
-            packet, warnings = encode(
-                message, self._work.context.config.codes, echo_id=self._is_echo(message, incident)
-            )
+            packet, warnings = encode(message, self._work.context.config.codes, echo_id=echo_id)
         except InvalidMessage as error:
             raise Unsendable(error.field, error.reason) from None
-        detail = without_nulls(by=outgoing.by, _digest=outgoing.digest)
-        if warnings or outgoing.warnings:
-            detail["warnings"] = [*outgoing.warnings, *warnings]
-        if isinstance(message, ServiceStatus):
-            event = self.announce_unit(packet, detail)
+        fields = {"by": outgoing.by, "warnings": (*outgoing.warnings, *warnings)}
+        if outgoing.to is None:
+            event = self._announce_unit(packet, **fields)
         else:
-            assert outgoing.to is not None
-            event = self._sender.transmit(outgoing.to, role, packet, detail=detail)
-            self._follow_up(event, outgoing.to, incident)
-        if event.flag == SENT:
-            event.idempotency_key = outgoing.idempotency_key
-        return event
+            event = self._circuits.transmit(outgoing.to, role, packet, None, **fields)
+            self._follow_up(event)
+        key = {"idempotency_key": outgoing.idempotency_key, "digest": outgoing.digest}
+        return self._work.amend(event, **key if event.flag == SENT else {})
 
-    def announce_unit(self, packet: bytes, detail: Json) -> Event:
+    def repeat_service_statuses(self) -> None:
+        """A step, once a shift, so that a late listener catches up. A guess is not repeated."""
+        context = self._work.context
+        self._work.change_state(last_status_repeat=context.now())
+        for unit in self._work.units.values():
+            if unit.agency == context.agency and unit.service:
+                status = ServiceStatus(
+                    unit_id=unit.unit_id, equipment=unit.equipment, status=unit.service
+                )
+                # An overheard id may be one that MTN does not let us write.
+                with suppress(InvalidMessage):
+                    self._announce_unit(encode(status, context.config.codes).packet, repeat=True)
+
+    def _announce_unit(self, packet: bytes, **fields: Any) -> MessageEvent:
         """In a step: a Type 20 reaches eavesdroppers as a record in the server's log."""
         agency = self._work.context.agency
-        fields = {"role": SERVER, "flag": SENT, "direction": OUT, "peer": agency, "packet": packet}
-        event = self._work.record("message", None, logs=SERVER_LOG, detail=detail, **fields)
-        assert isinstance(event.message, ServiceStatus)
-        self._incidents.track_unit(agency, event.time, event.message)
+        fields |= {"role": SERVER, "flag": SENT, "direction": OUT, "peer": agency, "packet": packet}
+        message = decode(packet).message
+        event = self._work.record(MessageEvent, logs=SERVER_LOG, message=message, **fields)
+        self._incidents.track_unit(agency, event)
         return event
 
-    def _sent_before(self, outgoing: SendRequest) -> Event | None:
+    def _sent_before(self, outgoing: SendRequest) -> MessageEvent | None:
         key = outgoing.idempotency_key
         if key is None:
             return None
-        staged = (event for event in self._work.staged if event.idempotency_key == key)
-        earlier = next(staged, None) or self._work.journal.event_for_key(key)
+        messages = (event for event in self._work.staged if isinstance(event, MessageEvent))
+        staged = (event for event in messages if event.idempotency_key == key)
+        earlier = next(staged, None) or self._work.reader.guess_sent(key)
         # Answering "sent" to a different message would lose it.
-        if earlier and (earlier.detail or {}).get("_digest") != outgoing.digest:
+        if earlier and earlier.digest != outgoing.digest:
             raise Unsendable("Idempotency-Key", "was already used for a different message")
         return earlier
 
@@ -118,12 +132,12 @@ class Outbound:
         if not isinstance(message, Request | Notification):
             raise Unsendable("incident_id", "is required")
         context = self._work.context
-        time = max(to_mtn_time(context.now()), self._work.marks.current.get(LAST_ID_MARK, 0) + 1)
+        time = max(to_mtn_time(context.now()), self._work.state.last_incident_time + 1)
         # The CAD, or the server that we stand by for, may have chosen this id already.
         while self._incidents.find(incident_id(context.agency, time)):
             time += 1
         # A refusal after this only skips a number.
-        self._work.marks.put(LAST_ID_MARK, time)
+        self._work.change_state(last_incident_time=time)
         return attrs.evolve(message, incident_id=incident_id(context.agency, time)), None
 
     def _role(self, to: str | None, message: Message, incident: Incident | None) -> str:
@@ -176,66 +190,61 @@ class Outbound:
     def _check_owed(self, to: str, message: Acknowledgment, incident: Incident | None) -> None:
         """A Type 02 must answer a request that is on disk, and answer it once."""
         if incident:
-            owed = any(ask.acknowledged is None for ask in incident.asks)
+            owed = any(need.unanswered for need in incident.needs)
         else:
-            owed = message.incident_id in self._unknown_requests(to)
+            owed = message.incident_id in self._work.peer(to).unknown_requests
         if not owed:
             raise Unsendable("incident_id", "has no request that awaits a Type 02")
 
-    def _unknown_requests(self, peer: str) -> list[str]:
-        return list(self._work.marks.current.get(unknown_request_mark(peer), []))
-
-    def _is_echo(self, message: Message, incident: Incident | None) -> bool:
-        return incident is not None or isinstance(message, Acknowledgment)
-
-    def _follow_up(self, event: Event, to: str, known: Incident | None) -> None:
-        message = event.message
+    def _follow_up(self, event: MessageEvent) -> None:
+        message, to = event.message, event.peer
         assert message is not None
+        # As it was written, which may have changed its characters.
         about = message.incident_id if isinstance(message, IncidentMessage) else None
         if about:
-            # Writing may have changed the id's characters.
-            incident, outcome = self._incidents.apply(event, known or self._incidents.find(about))
+            _, incident, outcome = applied = self._incidents.apply(event, about)
             if incident and outcome is Outcome.DUPLICATE:
-                self._sent_twice(event, to, incident)
+                self._sent_twice(event, incident)
             elif outcome is Outcome.UNKNOWN:
-                self._sent_about_unknown(event, to, about)
-        if isinstance(message, UnitStatus):
-            self._incidents.track_unit(self._work.context.agency, event.time, message)
+                self._sent_about_unknown(event, about)
+            if isinstance(message, UnitStatus):
+                self._incidents.track_unit(self._work.context.agency, event, applied)
         if event.flag != SENT:
-            topic = OPENING if isinstance(message, Request | Notification) else message.type
+            cause = _CAUSE_IF_UNSENT.get(message.type)
             self._alerting.raise_alert(
-                Cause("undeliverable", to, about, topic),
+                AlertKey(cause or "unsent", to, about, "" if cause else message.type),
                 f"A Type {message.type}{f' for {about}' if about else ''} did not reach {to}: "
                 "the circuit is down. It will not be sent later, so telephone them",
             )
 
-    def _sent_twice(self, event: Event, to: str, incident: Incident) -> None:
-        _warn(event, "incident_id: already requested, so MTN ignores this")
+    def _sent_twice(self, event: MessageEvent, incident: Incident) -> None:
+        self._warn(event, "incident_id: already requested, so MTN ignores this")
+        assert isinstance(event.message, IncidentDetails)
         # No timer runs for it, so an id used again for a new emergency would go unnoticed.
-        same_place = getattr(event.message, "address", None) == incident.request.address
-        if event.flag == SENT and not (incident.state == "requested" and same_place):
+        differences = how_it_differs(incident, event.message)
+        if event.flag == SENT and (differences or incident.state != "requested"):
             self._alerting.raise_alert(
-                Cause("duplicate-request", to, incident.id),
-                f"We sent {to} a second request with the id {incident.id}, which they will "
-                "ignore. If it is another emergency, send it with a new id",
+                AlertKey("sent-twice", event.peer, incident.id),
+                f"We sent {event.peer} a second request with the id {incident.id}, which they "
+                "will ignore. If it is another emergency, send it with a new id"
+                + (f". {differences}" if differences else ""),
             )
 
-    def _sent_about_unknown(self, event: Event, to: str, about: str) -> None:
-        _warn(event, "incident_id: not known here")
+    def _sent_about_unknown(self, event: MessageEvent, about: str) -> None:
+        self._warn(event, "incident_id: not known here")
+        to = event.peer
         if event.flag != SENT:
             return
-        owed = self._unknown_requests(to)
+        owed = list(self._work.peer(to).unknown_requests)
         if isinstance(event.message, Acknowledgment) and about in owed:
             owed.remove(about)
-            self._work.marks.put(unknown_request_mark(to), owed)
+            self._work.change_peer(to, unknown_requests=tuple(owed))
         elif isinstance(event.message, AdditionalRequest):
             self._alerting.raise_alert(
-                Cause("unknown-incident", to, about, OPENING),
+                AlertKey("unknown-request", to, about),
                 f"We asked {to} for more units for {about}, an unknown incident, so no answer "
                 "is being timed: telephone them",
             )
 
-
-def _warn(event: Event, warning: str) -> None:
-    assert event.detail is not None
-    event.detail.setdefault("warnings", []).append(warning)
+    def _warn(self, event: MessageEvent, warning: str) -> None:
+        self._work.amend(event, warnings=(*event.warnings, warning))

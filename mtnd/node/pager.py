@@ -12,15 +12,15 @@ from twisted.logger import Logger
 
 from mtnd.clocks import cancel
 from mtnd.config import Config
-from mtnd.dispatch.alerts import Cause
+from mtnd.dispatch.alerts import Alert, AlertKey
+from mtnd.dispatch.events import AlertEvent
 from mtnd.formatting import Json, visible
 from mtnd.node.alerting import Alerting
 from mtnd.node.unit_of_work import Committed, UnitOfWork
 
 _log = Logger()
 
-# Alert kinds are fixed, and an operational message is the one that is plain news for a person.
-_BROKEN = Cause("operational-message", topic="alerts.command")
+_BROKEN = AlertKey("pager-failed")
 
 
 class Pager:
@@ -34,23 +34,24 @@ class Pager:
         self._waiting: deque[Json] = deque()
         self._running = 0
         work.subscribers.append(self._page_new)
-        work.on_failure.append(lambda alert: self._page(alert.to_json()))
+        work.on_failure.append(self._page)
 
     def _page_new(self, committed: Committed) -> None:
-        broken = self._work.alerts.current.get(_BROKEN)
         for event in committed.events:
-            detail = event.detail or {}
-            is_new = event.kind == "alert" and detail["state"] == "raised"
-            if is_new and not (broken and broken.id == event.seq):
-                self._page(detail["alert"])
+            if (
+                isinstance(event, AlertEvent)
+                and event.state == "raised"
+                and event.alert.key != _BROKEN
+            ):
+                self._page(event.alert)
 
-    def _page(self, alert: Json) -> None:
+    def _page(self, alert: Alert) -> None:
         if not self._work.context.config.alerts.command:
             return
         if len(self._waiting) >= self.MAX_WAITING:
             self._report(f"{self.MAX_WAITING} alerts were already waiting for it")
             return
-        self._waiting.append({**alert, "agency": self._work.context.agency})
+        self._waiting.append({**alert.to_json(), "agency": self._work.context.agency})
         self._run_waiting()
 
     def _run_waiting(self) -> None:
@@ -72,7 +73,7 @@ class Pager:
         self._running -= 1
         if fault:
             self._report(fault)
-        elif _BROKEN in self._work.alerts.current:
+        else:
             self._alerting.clear_soon(_BROKEN)
         self._run_waiting()
 

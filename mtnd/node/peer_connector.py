@@ -2,12 +2,9 @@
 
 from typing import Any
 
+from mtnd.circuits.answering import EavesdropFactory, MtnServerFactory
 from mtnd.circuits.circuit import Circuit
-from mtnd.circuits.client import MtnClientFactory
-from mtnd.circuits.dialling import DiallingFactory
-from mtnd.circuits.eavesdrop import EavesdropFactory
-from mtnd.circuits.monitor import MonitorFactory
-from mtnd.circuits.server import MtnServerFactory
+from mtnd.circuits.dialling import DiallingFactory, MonitorFactory, MtnClientFactory
 from mtnd.circuits.tls import Demand, Trust
 from mtnd.config import Config
 from mtnd.dispatch.events import EAVESDROP, SERVER
@@ -33,7 +30,7 @@ class PeerConnector:
         self.server.admit({code: peer.calls_from for code, peer in peers}, demands)
         self.eavesdrop.admit({code: peer.eavesdrops_from for code, peer in peers}, demands)
         self._revise_diallers(config, demands)
-        for circuit in self._node.circuits.circuits():
+        for circuit in self._node.circuits.connected():
             if not self._allows(circuit):
                 circuit.drop("the settings no longer allow it")
 

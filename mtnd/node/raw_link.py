@@ -1,5 +1,6 @@
 """The raw link for a CAD without HTTP: records out, an agency code and a packet in."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -8,7 +9,7 @@ from twisted.internet.protocol import ServerFactory
 from twisted.python.failure import Failure
 
 from mtnd.circuits.framed import FramedProtocol
-from mtnd.dispatch.events import IN, Event
+from mtnd.dispatch.events import IN, Event, MessageEvent
 from mtnd.formatting import rfc3339
 from mtnd.framing import Oversized
 from mtnd.mtn import Message, PacketError, ServiceStatus, decode
@@ -63,6 +64,9 @@ class RawLinkProtocol(FramedProtocol):
             warnings=warnings,
         )
         self._node.send(outgoing).addErrback(self._failed, frame)
+
+    def after_answers(self, resume: Callable[[], None]) -> None:
+        self._node.after_answers(resume)
 
     def hang_up(self, why: str) -> None:
         self._detach()
@@ -120,7 +124,7 @@ def _records(events: list[Event], attached_at: int) -> bytes:
     """The eavesdrop form has no time, so nothing old is given unless a note says how old."""
     records = []
     for event in (event for event in events if event.logs):
-        if event.flag == UNDELIVERABLE and event.direction == IN:
+        if isinstance(event, MessageEvent) and (event.flag, event.direction) == (UNDELIVERABLE, IN):
             records += [note(f"Missed at {rfc3339(event.time)}"), event.record()]
         elif event.seq > attached_at:
             records.append(event.record())

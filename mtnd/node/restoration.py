@@ -5,17 +5,14 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 
-from mtnd.dispatch.alerts import Cause
+from mtnd.dispatch.alerts import AlertKey
 from mtnd.formatting import rfc3339
 from mtnd.mtn import to_mtn_time
 from mtnd.node.alerting import Alerting
 from mtnd.node.context import NodeContext
-from mtnd.node.outbound import LAST_ID_MARK
 from mtnd.node.unit_of_work import UnitOfWork
 from mtnd.storage import log_files
-from mtnd.storage.backup import BACKUP_MARK
 
-RESTORED = Cause("storage", topic="restored")
 # More than a node can record, so the jump passes every `seq` and alert id issued since.
 SEQS_PER_SECOND = 100_000
 
@@ -25,19 +22,19 @@ _MAX_LEAD = 7 * 86400
 
 def resume_after_restore(work: UnitOfWork, alerting: Alerting) -> None:
     """Call it before the first commit, which then stores all of this or none."""
-    taken = work.marks.current.get(BACKUP_MARK)
+    taken = work.state.backup_time
     if taken is None:
         return
     context = work.context
-    work.last_seq += math.ceil(max(context.now() - taken, 1)) * SEQS_PER_SECOND
+    work.reader.last_seq += math.ceil(max(context.now() - taken, 1)) * SEQS_PER_SECOND
     now = to_mtn_time(context.now())
     last_id = max([now, *(n for n in _ids_logged_since(context, taken) if n < now + _MAX_LEAD)])
 
     def step() -> None:
-        work.marks.put(BACKUP_MARK, None)
-        work.marks.put(LAST_ID_MARK, max(last_id, work.marks.current.get(LAST_ID_MARK, 0)))
+        latest = max(last_id, work.state.last_incident_time)
+        work.change_state(backup_time=None, last_incident_time=latest)
         alerting.raise_alert(
-            RESTORED,
+            AlertKey("restored"),
             f"This node was restored from a backup of {rfc3339(taken)}, and knows nothing later. "
             "Check open incidents against the day logs and with the other agencies",
         )

@@ -7,9 +7,12 @@ from twisted.internet.interfaces import IDelayedCall
 from twisted.internet.task import LoopingCall
 
 from mtnd.clocks import cancel, every
-from mtnd.dispatch.alerts import Cause
-from mtnd.dispatch.incidents import NO_ACKNOWLEDGMENT, Incident, Wait
+from mtnd.dispatch.alerts import AlertKey
+from mtnd.dispatch.facts import NO_ACKNOWLEDGMENT
+from mtnd.dispatch.history import StoredIncident
+from mtnd.dispatch.incidents import Wait
 from mtnd.node.alerting import Alerting
+from mtnd.node.incident_alerts import overdue_text
 from mtnd.node.incident_store import IncidentStore
 from mtnd.node.unit_of_work import UnitOfWork
 
@@ -32,7 +35,7 @@ class Supervision:
         context = self._work.context
         self._work.subscribers.append(lambda committed: self._watch(committed.incidents))
         self._sweeper = every(context.clock, min(context.config.timers.stale / 10, 30), self._sweep)
-        self._watch(self._work.incidents.current.values())
+        self._watch(self._work.incidents.committed.values())
 
     def stop(self) -> None:
         cancel(self._sweeper)
@@ -41,13 +44,13 @@ class Supervision:
             for timer in timers.values():
                 cancel(timer)
 
-    def _watch(self, incidents: Iterable[Incident]) -> None:
+    def _watch(self, incidents: Iterable[StoredIncident]) -> None:
         if self._sweeper is None:
             return
         for incident in incidents:
             self._note_traffic(incident)
             old = self._timers.pop(incident.id, {})
-            if waits := incident.unreported_waits():
+            if waits := incident.timers():
                 self._timers[incident.id] = {
                     wait: old.pop(wait) if wait in old else self._arm(incident.id, wait)
                     for wait in waits
@@ -55,10 +58,10 @@ class Supervision:
             for timer in old.values():
                 cancel(timer)
 
-    def _note_traffic(self, incident: Incident) -> None:
+    def _note_traffic(self, incident: StoredIncident) -> None:
         known = self._last_traffic.pop(incident.id, None)
         # A hand-off is our own emergency, so no traffic is expected and only a person closes it.
-        if incident.closed is not None or (incident.held and not incident.overheard):
+        if incident.closed is not None or (incident.adopted and not incident.overheard):
             return
         if known is None or known[0] != incident.updated:
             known = incident.updated, self._work.context.on_steady_clock(incident.updated)
@@ -66,7 +69,7 @@ class Supervision:
 
     def _limit(self, wait: Wait) -> float:
         timers = self._work.context.config.timers
-        return timers.reply if wait.kind == NO_ACKNOWLEDGMENT else timers.assignment
+        return timers.reply if wait.timer == NO_ACKNOWLEDGMENT else timers.assignment
 
     def _arm(self, incident_id: str, wait: Wait) -> IDelayedCall:
         context = self._work.context
@@ -77,16 +80,13 @@ class Supervision:
         return context.clock.callLater(left, self._work.submit, step)
 
     def _report(self, incident_id: str, wait: Wait) -> None:
-        incident = self._work.incidents.current.get(incident_id)
-        if incident is None or wait not in incident.unreported_waits():
+        incident, context = self._work.incidents.get(incident_id), self._work.context
+        if incident is None or wait not in incident.timers():
             return
-        ours = incident.provider == self._work.context.agency
-        peer = incident.requestor if ours else incident.provider
-        owed = "acknowledged" if wait.kind == NO_ACKNOWLEDGMENT else "assigned a unit to"
-        late = f"{owed} {incident.id} in {self._limit(wait):g} s"
-        text = f"We have not {late}" if ours else f"{peer} has not {late}: telephone them"
-        self._incidents.annotate(incident, text, {"_wait": wait[:2]})
-        self._alerting.raise_alert(Cause(wait.kind, peer, incident.id), text)
+        peer = incident.requestor if incident.provider == context.agency else incident.provider
+        text = overdue_text(wait.timer, incident, context)
+        self._incidents.annotate(incident_id, "overdue", text, timer=wait.timer, need=wait.number)
+        self._alerting.raise_alert(AlertKey(wait.timer, peer, incident_id), text)
 
     def _report_overdue(self) -> None:
         """A timer's step may be among those lost while the journal failed."""
@@ -96,26 +96,26 @@ class Supervision:
                     self._report(incident_id, wait)
 
     def _sweep(self) -> None:
-        if not self._work.failure and self._stale():
+        if not self._work.failure:
             self._work.submit(self._close_stale)
 
-    def _stale(self) -> list[Incident]:
-        context = self._work.context
+    def _stale(self) -> list[StoredIncident]:
+        context, incidents = self._work.context, self._work.incidents
         before = context.clock.seconds() - context.config.timers.stale
-        incidents = self._work.incidents
         return [
-            incidents.current[incident_id]
+            incident
             for incident_id, (_, steady) in self._last_traffic.items()
             # One that has changed in this very commit waits for the next sweep.
-            if steady <= before and not incidents.changed(incident_id)
+            if steady <= before and incident_id not in incidents.changed
+            if (incident := incidents.get(incident_id))
         ]
 
     def _close_stale(self) -> None:
         stale = self._stale()
         for incident in stale[: self.MAX_CLOSED_AT_ONCE]:
             # After a long stop its alerts are still owed.
-            for wait in incident.unreported_waits():
+            for wait in incident.timers():
                 self._report(incident.id, wait)
-            self._incidents.close(self._work.incidents.current[incident.id], "stale", {})
+            self._incidents.close(incident.id, "stale")
         if len(stale) > self.MAX_CLOSED_AT_ONCE:
             self._work.after_commit(self._work.submit, self._close_stale)

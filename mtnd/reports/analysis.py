@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from mtnd.mtn import PacketError, ServiceStatus
 from mtnd.mtn.records import NOTE, SENT, UNDELIVERABLE
+from mtnd.reports.attribution import UNKNOWN, Source
 from mtnd.reports.decoding import identify
-from mtnd.reports.keepers import UNKNOWN, Source
 from mtnd.reports.network import Network
 from mtnd.reports.period import Period
 from mtnd.reports.reader import Entry

@@ -3,7 +3,7 @@
 from collections import defaultdict
 
 from mtnd.reports.analysis import Analysis
-from mtnd.reports.keepers import Basis
+from mtnd.reports.attribution import Basis
 from mtnd.reports.logs import Logs
 from mtnd.reports.network import MALFORMED
 

@@ -7,8 +7,8 @@ from operator import itemgetter
 from pathlib import Path
 from typing import IO, NamedTuple
 
+from mtnd.reports.attribution import LOG_NAME, Source, name_keepers
 from mtnd.reports.files import Unreadable, contents
-from mtnd.reports.keepers import LOG_NAME, Source, name_keepers
 from mtnd.reports.reader import Damage, Entry, looks_like_log, read_chunks
 from mtnd.reports.timeline import Timeline
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from mtnd.mtn import AreYouThere, MalformedPacket, Message, PacketError, ProtocolError
 from mtnd.mtn.packets import packet_text
 from mtnd.mtn.records import NOTE, RECEIVED, SENT, UNDELIVERABLE
-from mtnd.reports.keepers import UNKNOWN, Source
+from mtnd.reports.attribution import UNKNOWN, Source
 from mtnd.reports.notes import DROPPED
 from mtnd.reports.outages import Outages
 from mtnd.reports.period import Period

@@ -18,7 +18,7 @@ DROPPED = re.compile(
 OTHERS_OF_MTND = re.compile(
     r"mtnd |Refused a call to |The journal can |The settings |No time server |"
     r"(MTN|Eavesdrop|Monitor) circuit \w+ \w+ "
-    r"(replaced by a new|ended in the middle)|\w+ was not monitored from "
+    r"(replaced by a new|ended in the middle)"
 )
 SUGGESTS_OUTAGE = re.compile(
     r"\b(clos(ed?|ing)|down|lost|disconnect\w*|dropped|fail\w*|reset|shut ?down|shutting|"

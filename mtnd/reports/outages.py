@@ -7,7 +7,7 @@ from operator import attrgetter
 from attrs import define
 
 from mtnd.reports import notes
-from mtnd.reports.keepers import UNKNOWN, Source
+from mtnd.reports.attribution import UNKNOWN, Source
 
 # The log's keeper, the kind of circuit, its client and its server.
 _Line = tuple[str, str, str, str]

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from heapq import merge
 from typing import NamedTuple
 
-from mtnd.reports.keepers import UNKNOWN
+from mtnd.reports.attribution import UNKNOWN
 
 # Two clients that happen to ask in the same minute are no rate, so it is taken over this long.
 WINDOW = 600

@@ -6,13 +6,14 @@ from operator import attrgetter
 from statistics import median_low
 from typing import NamedTuple
 
-from mtnd.dispatch.fold import Outcome, fold, was_inbound
+from mtnd.dispatch.facts import Fate
+from mtnd.dispatch.fold import Outcome, fold
+from mtnd.dispatch.from_mtn import Traffic, fact_of, logged_traffic, was_inbound
 from mtnd.dispatch.incidents import Incident
-from mtnd.dispatch.traffic import Fate, Traffic, logged_traffic
 from mtnd.mtn import Message, Notification, Request, UnitStatus
 from mtnd.mtn.messages import IncidentDetails
 from mtnd.mtn.records import RECEIVED, UNDELIVERABLE
-from mtnd.reports.keepers import AGENCY_CODE, UNKNOWN, Source
+from mtnd.reports.attribution import AGENCY_CODE, UNKNOWN, Source
 from mtnd.reports.reader import Entry
 
 Sighting = tuple[Entry, Message]
@@ -55,7 +56,7 @@ def replay(sightings: list[Sighting], sources: Sequence[Source], fleet: Fleet) -
 
     incident, duplicates = None, 0
     for step in traffic:
-        incident, outcome = fold(incident, step)
+        incident, outcome = fold(incident, fact_of(step))
         duplicates += outcome is Outcome.DUPLICATE
     assert incident is not None
     return Replayed(incident, clock, duplicates, traffic[0].time, warnings)

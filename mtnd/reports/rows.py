@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from mtnd.formatting import Json, rfc3339
-from mtnd.reports.keepers import UNKNOWN
+from mtnd.reports.attribution import UNKNOWN
 from mtnd.reports.replay import Replayed
 
 ACKNOWLEDGE, DISPATCH, ON_SCENE, AT_DESTINATION = MEASURES = (
@@ -50,8 +50,8 @@ def row_of(replayed: Replayed) -> Row:
     incident, clock, duplicates, first_attempt, warnings = replayed
     request, units = incident.request, incident.provider_units
     times: dict[str, float] = {}
-    if incident.asks and incident.asks[0].acknowledged is not None:
-        times[ACKNOWLEDGE] = incident.asks[0].acknowledged
+    if incident.needs[0].acknowledged is not None:
+        times[ACKNOWLEDGE] = incident.needs[0].acknowledged
     for status, measure in _MEASURE_OF_STATUS.items():
         if reached := [unit.times[status] for unit in units if status in unit.times]:
             times[measure] = min(reached)

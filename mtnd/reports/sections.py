@@ -3,9 +3,9 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping
 
+from mtnd.reports.attribution import UNKNOWN
 from mtnd.reports.caveats import counted
 from mtnd.reports.figures import Group
-from mtnd.reports.keepers import UNKNOWN
 from mtnd.reports.network_sections import network_sections
 from mtnd.reports.period import duration, stamp
 from mtnd.reports.rows import MEASURES

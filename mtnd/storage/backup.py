@@ -1,36 +1,34 @@
 """A consistent copy of a state folder and its day logs, taken while a node runs or not."""
 
-import json
-import sqlite3
 import time
 from collections.abc import Iterator
 from contextlib import closing, suppress
 from pathlib import Path
 from shutil import rmtree
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from mtnd.config import Config
-from mtnd.dispatch.events import CLIENT_LOG, SERVER_LOG
+from mtnd.dispatch.events import CLIENT_LOG, SERVER_LOG, Event
 from mtnd.mtn.packets import EOT
 from mtnd.storage import log_files, packing
 from mtnd.storage.backup_files import (
     LOG_FOLDER,
     MANIFEST_FILE,
-    REPLACED_PREFIX,
     copy_file,
     seal,
     verify,
 )
-from mtnd.storage.damage import check_pages, reading
 from mtnd.storage.day_log import DayLog
-from mtnd.storage.journal import Batch, StorageError
-from mtnd.storage.sqlite_journal import JOURNAL_FILE, OWNER_FILE, SUSPECT_FILE, SqliteJournal
+from mtnd.storage.journal import Batch, LogPosition, StorageError
+from mtnd.storage.sqlite import files as journal_files
+from mtnd.storage.sqlite.files import JOURNAL_FILE, OWNER_FILE
+from mtnd.storage.sqlite.journal import SqliteJournal
 from mtnd.storage.state_folder import LOCK_FILE, write_private
+from mtnd.threads import result_now
 
-# In a copy's journal only. It holds the copy's time, and tells a node that it was restored.
-BACKUP_MARK = "backup"
-
-_NOT_COPIED = (JOURNAL_FILE, OWNER_FILE, SUSPECT_FILE, LOCK_FILE, MANIFEST_FILE)
+_PAGE = 2000
+# The beginnings of the names that are not copied as they are.
+_NOT_COPIED = (".", journal_files.PREFIX, journal_files.REPLACED_PREFIX)
 
 
 class Backup(NamedTuple):
@@ -43,9 +41,8 @@ class Backup(NamedTuple):
 
 def back_up(config: Config, destination: Path) -> Backup:
     """Raises StorageError or OSError, and then leaves nothing behind."""
-    journal = SqliteJournal(config.state_dir, config.agency)
-    journal.check_owner()
-    if not journal.path.exists():
+    journal_files.check_owner(config.state_dir, config.agency)
+    if not (config.state_dir / JOURNAL_FILE).exists():
         raise StorageError(f"there is no journal in {config.state_dir}; is --config right?")
     _check_destination(config, destination)
     existed = destination.exists()
@@ -74,14 +71,17 @@ def _check_destination(config: Config, destination: Path) -> None:
 def _fill(config: Config, destination: Path) -> Backup:
     # The journal gets its name last, so no node starts from an unfinished copy.
     write_private(destination / OWNER_FILE, f"{config.agency}\n".encode())
-    workshop = destination / ".unfinished"
-    workshop.mkdir(mode=0o700)
+    unfinished = destination / ".unfinished"
+    unfinished.mkdir(mode=0o700)
     taken = time.time()
-    marks = _copy_journal(config.state_dir / JOURNAL_FILE, workshop / JOURNAL_FILE)
+    source = config.state_dir / JOURNAL_FILE
+    journal_files.copy_journal(source, unfinished / JOURNAL_FILE)
+    # As they are afterwards, since the node may have moved on to another day's file.
+    marks = {each: journal_files.log_position(source, each) for each in (SERVER_LOG, CLIENT_LOG)}
     if config.log_folder.is_dir():
         with packing.holding_still(config.log_folder, to_change=False):
             _copy_logs(config.log_folder, destination / LOG_FOLDER, taken)
-    last_seq = _reconcile(config, workshop, destination / LOG_FOLDER, marks, taken)
+    last_seq = _reconcile(config, unfinished, destination / LOG_FOLDER, marks, taken)
     links = []
     for file in _other_files(config.state_dir, config.log_folder):
         if file.is_symlink():
@@ -89,23 +89,13 @@ def _fill(config: Config, destination: Path) -> Backup:
         else:
             with suppress(FileNotFoundError):
                 copy_file(file, destination / file.relative_to(config.state_dir))
-    check_pages(workshop / JOURNAL_FILE)
-    (workshop / JOURNAL_FILE).rename(destination / JOURNAL_FILE)
-    rmtree(workshop)
+    journal_files.check_pages(unfinished / JOURNAL_FILE)
+    (unfinished / JOURNAL_FILE).rename(destination / JOURNAL_FILE)
+    rmtree(unfinished)
     seal(destination, config.agency, taken, owner_of=config.state_dir)
     files = verify(destination, config.agency).files
     size = sum((destination / name).stat().st_size for name in files)
     return Backup(taken, last_seq, len(files), size, links)
-
-
-def _copy_journal(source: Path, copy: Path) -> dict[str, Any]:
-    """Give the source's marks as they are afterwards."""
-    with reading(source) as db:
-        try:
-            db.execute("VACUUM INTO ?", (str(copy.absolute()),))
-        except sqlite3.OperationalError as error:
-            raise StorageError(f"cannot copy {source} to {copy.parent.parent}: {error}") from None
-        return {name: json.loads(value) for name, value in db.execute("SELECT * FROM marks")}
 
 
 def _copy_logs(source: Path, copy: Path, since: float) -> None:
@@ -136,25 +126,31 @@ def _cut_torn_record(log: Path) -> None:
 
 
 def _reconcile(
-    config: Config, folder: Path, logs: Path, marks: dict[str, Any], taken: float
+    config: Config, folder: Path, logs: Path, marks: dict[str, LogPosition], taken: float
 ) -> int:
     """Complete the copied logs, so that the copied journal owes nothing to any log folder."""
-    with closing(SqliteJournal(folder, config.agency)) as journal:
-        last_seq = journal.open().last_seq
-        for letter in (SERVER_LOG, CLIENT_LOG):
-            with closing(DayLog(logs, letter, config.timezone, journal)) as log:
-                log.resume(marks.get(log.mark_name))
+    journal = SqliteJournal(None, folder, config.agency)
+
+    def read(after: int) -> list[Event]:
+        return result_now(journal.events(after, _PAGE))
+
+    result_now(journal.open())
+    with closing(journal):
+        snapshot = result_now(journal.snapshot())
+        for letter, mark in marks.items():
+            with closing(DayLog(logs, letter, config.timezone, read, lambda _: None)) as log:
+                log.resume(mark)
                 log.settle()
-            journal.commit(Batch(marks=[(log.mark_name, {"seq": last_seq})]))
-        journal.commit(Batch(marks=[(BACKUP_MARK, taken)]))
-    return last_seq
+            result_now(journal.save_log_position(letter, LogPosition(snapshot.last_seq)))
+        result_now(journal.commit(Batch(state=snapshot.state._replace(backup_time=taken))))
+    return snapshot.last_seq
 
 
 def _other_files(folder: Path, logs: Path) -> Iterator[Path]:
     """Tokens, secrets and whatever else is kept there, but for sockets and drafts."""
     for path in sorted(folder.iterdir()):
-        ours = path.name in _NOT_COPIED or path.name.startswith(f"{JOURNAL_FILE}-")
-        if ours or path.name.startswith((".", REPLACED_PREFIX)) or path.resolve() == logs.resolve():
+        ours = path.name in (LOCK_FILE, MANIFEST_FILE) or path.name.startswith(_NOT_COPIED)
+        if ours or path.resolve() == logs.resolve():
             continue
         if path.is_symlink():
             # Twisted locks a socket with a link that leads nowhere.

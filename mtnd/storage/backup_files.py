@@ -8,15 +8,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mtnd.storage.journal import StorageError
-from mtnd.storage.sqlite_journal import JOURNAL_FILE
+from mtnd.storage.sqlite.files import JOURNAL_FILE
 from mtnd.storage.state_folder import leave_to_owner, sync_folder, write_private
 
 FORMAT = 1
 MANIFEST_FILE = "backup.json"
 MAX_MANIFEST = 16 << 20
 LOG_FOLDER = "log"
-# Names the folder in which a restore keeps the journal that it replaced.
-REPLACED_PREFIX = "replaced-"
 
 
 class Manifest(NamedTuple):

@@ -1,89 +1,89 @@
 """One of section 8's two logs, as a copy of the journal that can always be completed."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from datetime import date, tzinfo
 from itertools import takewhile
 from pathlib import Path
-from typing import Any
 
 from mtnd.dispatch.events import Event
 from mtnd.storage import log_files, packing
-from mtnd.storage.journal import Batch, IJournal, StorageError
+from mtnd.storage.journal import LogPosition, StorageError
 from mtnd.storage.log_files import Day
 
 _NO_DAY = Day(date.min, 0, 0)
 
 
 class DayLog:
-    """Writes are not synced one by one. Instead a mark in the journal says "complete through
+    """Writes are not synced one by one. Instead the journal keeps a mark, "complete through
     this event, when this day's file had this size", and no other file is written until the mark
     has moved to it. So after a crash only one file's tail is in doubt.
+
+    Every method blocks, as do `read`, which gives the journal's next events after a `seq`, and
+    `save`, which stores the mark.
     """
 
-    PAGE = 2000
-
-    def __init__(self, folder: Path, letter: str, zone: tzinfo | None, journal: IJournal) -> None:
-        self.mark_name = f"log.{letter}"
+    def __init__(
+        self,
+        folder: Path,
+        letter: str,
+        zone: tzinfo | None,
+        read: Callable[[int], list[Event]],
+        save: Callable[[LogPosition], object],
+    ) -> None:
         self._folder = folder
         self._letter = letter
         self._zone = zone
-        self._journal = journal
+        self._read = read
+        self._save = save
         self._descriptor: int | None = None
         self._day = _NO_DAY
-        self._mark: dict[str, Any] = {"seq": 0}
+        self._mark = LogPosition()
         self._seq = 0
         self._whole = False
 
     @property
     def settled(self) -> int:
         """No event up to this `seq` will be needed from the journal again."""
-        return int(self._mark["seq"])
+        return self._mark.seq
 
-    def resume(self, mark: dict[str, Any] | None) -> None:
+    def resume(self, mark: LogPosition) -> None:
         """The next `write` or `settle` takes up from this mark. All these raise StorageError."""
-        self._mark = mark or self._mark
-        try:
+        self._mark = mark
+        with self._attempting():
             log_files.prepare_folder(self._folder)
             packing.finish_interrupted(self._folder)
-        except OSError as error:
-            raise self._failure(error) from None
 
     def write(self, events: Sequence[Event]) -> None:
         """Add events that were just committed, and any that an earlier failure left out."""
         # In doubt until the write ends well, whatever it is that goes wrong.
         was_whole, self._whole = self._whole, False
-        try:
+        with self._attempting():
             if was_whole:
-                self._append(events)
+                self._append([event for event in events if event.seq > self._seq])
             else:
                 self._complete()
-        except (OSError, StorageError) as error:
-            raise self._failure(error) from None
         self._whole = True
 
     def settle(self) -> None:
         """Sync the file and move the mark, which shortens the next recovery."""
         if not self._whole:
             self.write([])
-        try:
+        with self._attempting():
             if self._descriptor is not None and not self._is_in_place(self._descriptor):
                 self._leave(self._descriptor)
-            elif self._seq != self._mark["seq"]:
+            elif self._seq != self._mark.seq:
                 self._move_mark()
-        except (OSError, StorageError) as error:
-            raise self._failure(error) from None
 
     def release(self, name: str) -> None:
         """Let go of the marked file, if it has this name, so that it may be packed or removed."""
         if not self._whole:
             self.write([])
-        day = self._mark.get("day")
+        day = self._mark.day
         if day and name == log_files.log_name(self._letter, date.fromisoformat(day[0])):
-            try:
+            with self._attempting():
                 self._let_go()
-            except (OSError, StorageError) as error:
-                raise self._failure(error) from None
 
     def doubt(self) -> None:
         """The next write may not follow on from the last, so it is checked as after a crash."""
@@ -95,9 +95,13 @@ class DayLog:
             os.close(descriptor)
         self._day = _NO_DAY
 
-    def _failure(self, error: Exception) -> StorageError:
-        self.doubt()
-        return StorageError(f"cannot write the day logs in {self._folder}: {error}")
+    @contextmanager
+    def _attempting(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, StorageError) as error:
+            self.doubt()
+            raise StorageError(f"cannot write the day logs in {self._folder}: {error}") from None
 
     def _append(self, events: Sequence[Event]) -> None:
         records: list[bytes] = []
@@ -151,27 +155,27 @@ class DayLog:
         self._day = day
 
     def _move_mark(self) -> None:
-        mark: dict[str, Any] = {"seq": self._seq}
+        mark = LogPosition(self._seq)
         if self._descriptor is not None:
             os.fsync(self._descriptor)
-            mark["size"] = os.fstat(self._descriptor).st_size
-            mark["day"] = [self._day.date.isoformat(), self._day.start, self._day.end]
-        self._journal.commit(Batch(marks=[(self.mark_name, mark)]))
+            day = self._day.date.isoformat(), self._day.start, self._day.end
+            mark = LogPosition(self._seq, os.fstat(self._descriptor).st_size, day)
+        self._save(mark)
         self._mark = mark
 
     def _complete(self) -> None:
         self.close()
         log_files.prepare_folder(self._folder)
-        self._seq = self._mark["seq"]
-        if "day" in self._mark:
-            name, start, end = self._mark["day"]
+        self._seq = self._mark.seq
+        if self._mark.day:
+            name, start, end = self._mark.day
             self._mend(Day(date.fromisoformat(name), start, end))
         for page in self._pages():
             self._append(page)
 
     def _mend(self, day: Day) -> None:
         """Pass over the records that reached the marked file, up to the first that did not."""
-        offset = self._mark["size"]
+        offset = self._mark.size
         for page in self._pages():
             logged = [event for event in page if self._letter in event.logs]
             owed = list(takewhile(lambda event: day.start <= event.time < day.end, logged))
@@ -194,7 +198,7 @@ class DayLog:
 
     def _pages(self) -> Iterator[list[Event]]:
         after = self._seq
-        while page := self._journal.events(after, self.PAGE):
+        while page := self._read(after):
             after = page[-1].seq
             yield page
 

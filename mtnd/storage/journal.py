@@ -1,9 +1,10 @@
 """The seam between a node and the store of its truth."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
-from zope.interface import Interface
+from twisted.internet.defer import Deferred
+from zope.interface import Attribute, Interface
 
 from mtnd.dispatch.alerts import Alert
 from mtnd.dispatch.events import Event
@@ -11,13 +12,50 @@ from mtnd.dispatch.units import Unit
 
 
 class StorageError(Exception):
-    """Something could not be stored or read. The text names the cause."""
+    """Something could not be read, or was not stored. The text names the cause."""
+
+
+class Damaged(StorageError):
+    """Trying again will not help."""
+
+
+class AlreadyStored(StorageError):
+    """A batch was not stored, since an incident's id or an idempotency key in it is taken."""
+
+
+class OutcomeUnknown(StorageError):
+    """A batch may be stored, wholly, or may yet be."""
+
+
+class NodeState(NamedTuple):
+    """What an agency's node remembers besides its events, on whichever host it runs."""
+
+    running: bool = False
+    last_incident_time: int = 0
+    last_status_repeat: float | None = None
+    cad_missed_from: int | None = None  # the first packet that came while the CAD was down
+    backup_time: float | None = None  # set in a backup, so that a node knows it was restored
+
+
+class PeerState(NamedTuple):
+    has_called: bool = False
+    last_overheard: float | None = None
+    # The ids of its latest Type 05s for unknown incidents, which a CAD may still answer.
+    unknown_requests: tuple[str, ...] = ()
+
+
+class LogPosition(NamedTuple):
+    """One host's day log is complete through `seq`, when the file of `day` had this size."""
+
+    seq: int = 0
+    size: int = 0
+    day: tuple[str, float, float] | None = None  # its date, start and end
 
 
 class IncidentEntry(NamedTuple):
     """An index entry; the incident itself is a fold over its events.
 
-    A `live` incident is open, or still owed something, and so is loaded at start.
+    A `live` incident is open, or still being timed, and so is loaded at start.
     """
 
     ref: int
@@ -27,14 +65,17 @@ class IncidentEntry(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """What one commit stores, whole or not at all. Marks are small named JSON values."""
+    """What one commit stores, whole or not at all. A None in a pair removes its key."""
 
     events: Sequence[Event] = ()
     incidents: Sequence[IncidentEntry] = ()
-    alerts: Sequence[Alert] = ()
-    cleared_alerts: Sequence[int] = ()
+    alerts: Sequence[tuple[int, Alert | None]] = ()
     units: Sequence[tuple[str, Unit | None]] = ()
-    marks: Sequence[tuple[str, Any]] = ()
+    peers: Sequence[tuple[str, PeerState | None]] = ()
+    state: NodeState | None = None
+    # Takes back a batch that nobody was told of: first, the events past this `seq` are removed,
+    # with the incidents that they opened.
+    retract_after: int | None = None
 
 
 class Snapshot(NamedTuple):
@@ -42,7 +83,8 @@ class Snapshot(NamedTuple):
     live_refs: list[int]
     alerts: list[Alert]
     units: dict[str, Unit]
-    marks: dict[str, Any]
+    peers: dict[str, PeerState]
+    state: NodeState
 
 
 class Pruned(NamedTuple):
@@ -54,35 +96,57 @@ class Pruned(NamedTuple):
 
 
 class IJournal(Interface):
-    """Every method raises StorageError when the store fails."""
+    """Nothing here blocks, and each Deferred fails with a StorageError when the store does.
 
-    def open() -> Snapshot:
-        """Open the store, and give what a node keeps in memory."""
+    Cancelling one ends the waiting and not the work. `tests.storage.journal_suite` holds any
+    store to this interface.
+    """
 
-    def close() -> None:
-        """Release the store."""
+    checked = Attribute("Whether `open` did what `check` does.")
 
-    def commit(batch: Batch) -> None:
-        """Return only once the batch would survive a loss of power."""
+    def open() -> Deferred[None]:
+        """Make the store, or bring it to the latest format, whole or not at all."""
 
-    def events(after: int, limit: int) -> list[Event]:
-        """The next events, in order."""
+    def close() -> Deferred[None]:
+        """Release the store, after the commits that it has been given."""
 
-    def event_for_key(idempotency_key: str) -> Event | None:
-        """The event that was sent under this key."""
+    def snapshot() -> Deferred[Snapshot]:
+        """What a node keeps in memory."""
 
-    def incident_ref(incident_id: str) -> int | None:
-        """The `ref` of an incident, open or closed."""
+    def commit(batch: Batch) -> Deferred[None]:
+        """Succeeds once the batch would survive a loss of power.
 
-    def incident_events(ref: int) -> list[Event]:
-        """An incident's events, in order."""
+        It fails with OutcomeUnknown if the store cannot tell, and with any other StorageError
+        only if nothing was stored. An earlier batch never takes effect after a later one.
+        """
 
-    def incident_refs(after: int, limit: int, closed_only: bool) -> list[int]:
+    def events(after: int, limit: int, refs: Collection[int] | None) -> Deferred[list[Event]]:
+        """The next events in order: any, or those of these incidents."""
+
+    def events_with_keys(idempotency_keys: Collection[str]) -> Deferred[list[Event]]:
+        """The events that were sent under these keys."""
+
+    def refs_with_ids(incident_ids: Collection[str]) -> Deferred[list[int]]:
+        """The `ref` of each that is known, open or closed."""
+
+    def incident_refs(after: int, limit: int, closed_only: bool) -> Deferred[list[int]]:
         """The next incidents, oldest first."""
 
-    def prune(before: float, through: int, after: int, limit: int) -> Pruned:
+    def log_position(letter: str) -> Deferred[LogPosition]:
+        """Of one of this host's day logs."""
+
+    def save_log_position(letter: str, position: LogPosition) -> Deferred[None]:
+        """As durably as a commit."""
+
+    def prune(before: float, through: int, after: int, limit: int) -> Deferred[Pruned]:
         """Of the next `limit` events, remove those older than `before` with `seq` up to `through`.
 
         The newest event stays, so that no `seq` is used twice. An incident stays whole while it
         is live, has a standing alert, or has an event that must stay.
         """
+
+    def check() -> Deferred[None]:
+        """Look through the whole store, without holding up its use. Fails with Damaged."""
+
+    def size() -> Deferred[int]:
+        """In bytes."""

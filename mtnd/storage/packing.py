@@ -1,7 +1,8 @@
 """Packing a day log as `.Z`, so that a crash at any moment loses and doubles nothing.
 
 A draft is written and checked beside the log. Renaming the log to the draft's `.spent` name
-commits the change, and `finish_interrupted` does the rest if the process then dies.
+commits the change, and `finish_interrupted` does the rest if the process then dies. Run as a
+program, this module writes a draft.
 """
 
 import fcntl
@@ -10,6 +11,7 @@ import os
 import secrets
 import shutil
 import stat
+import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -133,3 +135,11 @@ def _digest(stream: IO[bytes], size: int) -> bytes:
     while block := stream.read(min(size - stream.tell(), _BLOCK)):
         digest.update(block)
     return digest.digest()
+
+
+if __name__ == "__main__":
+    os.nice(10)
+    try:
+        write_draft(Path(sys.argv[1]), Path(sys.argv[2]))
+    except (OSError, ValueError) as error:
+        sys.exit(str(error))

@@ -1,16 +1,14 @@
 """Putting a backup's journal in place. Whatever else survived is newer, and stays."""
 
-import tempfile
-import time
 from pathlib import Path
 from typing import NamedTuple
 
 from mtnd.config import Config
 from mtnd.storage import log_files, packing
-from mtnd.storage.backup_files import LOG_FOLDER, REPLACED_PREFIX, copy_file, make_folder, verify
+from mtnd.storage.backup_files import LOG_FOLDER, copy_file, make_folder, verify
 from mtnd.storage.journal import StorageError
-from mtnd.storage.sqlite_journal import JOURNAL_FILE, OWNER_FILE, SUSPECT_FILE
-from mtnd.storage.state_folder import StateFolder, leave_to_owner, sync_folder, write_private
+from mtnd.storage.sqlite.files import JOURNAL_FILE, OWNER_FILE, replace_journal
+from mtnd.storage.state_folder import StateFolder, sync_folder, write_private
 
 
 class Restored(NamedTuple):
@@ -32,7 +30,9 @@ def restore(config: Config, backup: Path) -> Restored:
         _claim_for(config)
         names = [name for name in manifest.files if name not in (JOURNAL_FILE, OWNER_FILE)]
         put_back = _put_back(config, backup, names)
-        replaced = _replace_journal(backup / JOURNAL_FILE, config.state_dir)
+        replaced = replace_journal(
+            _draft(backup / JOURNAL_FILE, config.state_dir / JOURNAL_FILE, 0o600)
+        )
     finally:
         folder.release()
     return Restored(manifest.time, put_back, replaced)
@@ -65,24 +65,6 @@ def _put_back(config: Config, backup: Path, names: list[str]) -> list[str]:
             _install(source, place, mode)
             put_back.append(name)
     return put_back
-
-
-def _replace_journal(source: Path, state: Path) -> Path | None:
-    draft = _draft(source, state / JOURNAL_FILE, 0o600)
-    replaced = None
-    # The file before its write-ahead log, without which it would pass for a whole journal.
-    if old := sorted(state.glob(f"{JOURNAL_FILE}*")):
-        stamp = time.strftime("%Y%m%dT%H%M%SZ-", time.gmtime())
-        replaced = Path(tempfile.mkdtemp(prefix=REPLACED_PREFIX + stamp, dir=state))
-        leave_to_owner(replaced, state)
-        for file in old:
-            file.rename(replaced / file.name)
-        sync_folder(replaced)
-        sync_folder(state)
-    draft.rename(state / JOURNAL_FILE)
-    (state / SUSPECT_FILE).unlink(missing_ok=True)
-    sync_folder(state)
-    return replaced
 
 
 def _install(source: Path, place: Path, mode: int) -> None:

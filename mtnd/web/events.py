@@ -4,11 +4,10 @@ from mtnd.formatting import Json
 from mtnd.node.node import Node
 from mtnd.storage.tokens import Tokens
 from mtnd.web.access import refuse_other_origins, require_full
-from mtnd.web.incidents import find_incident
 from mtnd.web.problems import invalid
 from mtnd.web.routing import JSON_TYPE, Call, Parameter, Route, whole_number
 from mtnd.web.schemas import FLAG, INTEGER, array, choice, record, ref
-from mtnd.web.stream import STREAM_TYPE, EventStream
+from mtnd.web.stream import STREAM_TYPE, EventStream, forms_for
 
 
 class EventRoutes:
@@ -55,7 +54,7 @@ class EventRoutes:
 
     async def _events(self, call: Call) -> Json | None:
         if STREAM_TYPE not in (call.header("Accept") or "") or call.request.method == b"HEAD":
-            return self._page(call)
+            return await self._page(call)
         as_cad = self._attaches(call)
         stream = EventStream(self._node, call, self._tokens)
         after = self._resume_point(call, as_cad)
@@ -66,16 +65,15 @@ class EventRoutes:
             self._streams.discard(stream)
         return None
 
-    def _page(self, call: Call) -> Json:
+    async def _page(self, call: Call) -> Json:
         after = call.number("after", 0)
         limit = min(call.number("limit", self.PAGE, least=1), self.LARGEST_PAGE)
-        journal = self._node.work.journal
-        if (incident_id := call.query("incident")) is None:
-            events = journal.events(after, limit + 1)
-        else:
-            own = journal.incident_events(find_incident(self._node, incident_id).ref)
-            events = [event for event in own if event.seq > after]
-        return {"events": [e.to_json() for e in events[:limit]], "more": len(events) > limit}
+        incident_id = call.query("incident")
+        refs = (
+            None if incident_id is None else [(await self._node.incidents.fetch(incident_id)).ref]
+        )
+        events = await self._node.work.reader.events(after, limit + 1, refs)
+        return {"events": forms_for(call.token, events[:limit]), "more": len(events) > limit}
 
     def _attaches(self, call: Call) -> bool:
         if call.query("incident") is not None:

@@ -8,13 +8,14 @@ from twisted.logger import Logger
 from mtnd.dispatch.incidents import Incident
 from mtnd.formatting import Json, without_nulls
 from mtnd.node.node import Node
-from mtnd.web.problems import Problem, invalid
+from mtnd.web.problems import invalid
 from mtnd.web.routing import Access, Call, Parameter, Route
 from mtnd.web.schemas import INTEGER, array, choice, record, ref
 
 _log = Logger()
 
 _STATES = ("open", "closed", "all")
+_HERE_ONLY = "MTN has no message for this, so it holds here only: tell the other agency"
 _UNKNOWN = {404: "There is no such incident."}
 
 
@@ -59,28 +60,45 @@ class IncidentRoutes:
                 Access.WRITE,
                 problems=_UNKNOWN,
             ),
+            Route(
+                "POST",
+                "/v1/incidents/{id}/withdraw",
+                self._withdraw,
+                "No more units are needed. Nothing is sent, and `notice` says so.",
+                ref("Incident"),
+                Access.WRITE,
+                problems=_UNKNOWN,
+            ),
         ]
 
-    def _list(self, call: Call) -> Json:
+    async def _list(self, call: Call) -> Json:
         state = call.query("state") or "open"
         if state not in _STATES:
             raise invalid("state", f"must be one of {', '.join(_STATES)}")
         after = call.number("after", 0)
         limit = min(call.number("limit", self.PAGE, least=1), self.LARGEST_PAGE)
-        incidents = self._node.incidents
         if state == "open":
-            later = (incident for incident in incidents.open_incidents() if incident.ref > after)
+            later = (
+                incident
+                for incident in self._node.incidents.open_incidents()
+                if incident.ref > after
+            )
             page = heapq.nsmallest(limit + 1, later, key=lambda incident: incident.ref)
         else:
-            journal = self._node.work.journal
-            page = incidents.replayed(journal.incident_refs(after, limit + 1, state == "closed"))
+            work = self._node.work
+            refs = await work.journal.incident_refs(after, limit + 1, state == "closed")
+            page = await work.reader.replay(refs)
         return without_nulls(
             incidents=[self._form(incident) for incident in page[:limit]],
             next=page[limit - 1].ref if len(page) > limit else None,
         )
 
-    def _one(self, call: Call) -> Json:
-        return self._form(find_incident(self._node, call.path["id"]))
+    async def _one(self, call: Call) -> Json:
+        return self._form(await self._node.incidents.fetch(call.path["id"]))
+
+    async def _withdraw(self, call: Call) -> Json:
+        incident = await self._node.withdraw(call.path["id"], call.token.name)
+        return self._form(incident) | {"notice": _HERE_ONLY}
 
     async def _close(self, call: Call) -> Json:
         return self._form(await self._node.close_incident(call.path["id"], call.token.name))
@@ -91,10 +109,3 @@ class IncidentRoutes:
             with _log.failuresHandled("Describing an incident failed, so it is shown without"):
                 form.update(describe(incident))
         return form
-
-
-def find_incident(node: Node, incident_id: str) -> Incident:
-    incident = node.incidents.find(incident_id)
-    if incident is None:
-        raise Problem(404, f"there is no incident {incident_id}")
-    return incident

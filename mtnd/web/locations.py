@@ -18,8 +18,6 @@ _SUBSCRIBER = ("number", "phone", "name", "address", "postcode", "street")
 
 SCHEMAS: dict[str, Json] = {
     "Point": record({"lat": NUMBER, "lon": NUMBER}),
-    "Incident": record({}, point=ref("Point")),
-    "Event": record({}, number=TEXT, location_id=TEXT),
     "Status": record(
         {},
         eisec=array(

@@ -1,9 +1,17 @@
 """The JSON Schemas of what the API takes and gives."""
 
-from mtnd.dispatch.alerts import ALERT_KINDS
+from types import NoneType, UnionType
+from typing import Any, Literal, Union, get_args, get_origin
+
+from attrs import NOTHING, fields_dict
+
+from mtnd.dispatch.alerts import ALERT_KINDS, KIND_OF_CAUSE, Alert
+from mtnd.dispatch.details import LEVELS
+from mtnd.dispatch.events import EVENT_KINDS, SHOWN_FIELDS, Span
+from mtnd.dispatch.facts import ClosedAs, Via
 from mtnd.formatting import Json
 from mtnd.mtn.json_form import message_schema
-from mtnd.mtn.messages import MESSAGE_TYPES, SERVICE_STATUSES, UNIT_STATUSES
+from mtnd.mtn.messages import MESSAGE_TYPES, SERVICE_STATUSES, UNIT_STATUSES, Message
 
 TEXT: Json = {"type": "string"}
 TIME: Json = {"type": "string", "format": "date-time"}
@@ -35,6 +43,30 @@ def record(required: Json, **optional: Json) -> Json:
 
 _ROLE = choice("server", "client", "eavesdrop", "monitor")
 _SPAN = record({"from": TIME, "to": TIME})
+_OF_TYPE = {
+    **{str: TEXT, bytes: TEXT, bool: FLAG, int: INTEGER, float: TIME},
+    **{Span: _SPAN, Alert: ref("Alert"), Message: ref("Message")},
+}
+
+
+def _schema_of(hint: Any) -> Json:
+    origin, arguments = get_origin(hint), get_args(hint)
+    if origin in (Union, UnionType):
+        return _schema_of(next(each for each in arguments if each is not NoneType))
+    if origin is tuple:
+        return array(_schema_of(arguments[0]))
+    return choice(*arguments) if origin is Literal else _OF_TYPE[hint]
+
+
+def _event_schema(cls: type[Any]) -> Json:
+    required, optional = {"kind": {"const": cls.kind}}, Json()
+    for name, left_out in SHOWN_FIELDS[cls].items():
+        field = fields_dict(cls)[name]
+        choices = field.metadata.get("choices")
+        members = required if left_out is NOTHING else optional
+        members[name] = choice(*choices) if choices else _schema_of(field.type)
+    return {"description": cls.__doc__, **record(required, **optional)}
+
 
 SCHEMAS: dict[str, Json] = {
     **{f"Type{kind}": message_schema(cls) for kind, cls in MESSAGE_TYPES.items()},
@@ -59,50 +91,42 @@ SCHEMAS: dict[str, Json] = {
             "eisec": array({"type": "object"}),
         }
     ),
-    "Event": record(
-        {
-            "seq": INTEGER,
-            "time": TIME,
-            "kind": choice("message", "circuit", "alert", "incident", "location"),
+    **{cls.__name__: _event_schema(cls) for cls in EVENT_KINDS.values()},
+    "Event": {
+        "oneOf": [ref(cls.__name__) for cls in EVENT_KINDS.values()],
+        "discriminator": {
+            "propertyName": "kind",
+            "mapping": {kind: ref(cls.__name__)["$ref"] for kind, cls in EVENT_KINDS.items()},
         },
-        role=_ROLE,
-        flag=choice("S", "R", "U"),
-        direction=choice("in", "out"),
-        peer=TEXT,
-        server=TEXT,
-        message=ref("Message"),
-        warnings=array(TEXT),
-        packet=TEXT,
-        error=TEXT,
-        repeat=FLAG,
-        duplicate=FLAG,
-        by=TEXT,
-        text=TEXT,
-        up=FLAG,
-        gap=_SPAN,
-        state=choice("raised", "repeated", "cleared"),
-        alert=ref("Alert"),
-        incident_id=TEXT,
-        closed_as=TEXT,
-        id=TEXT,
-        status=TEXT,
-        final=FLAG,
-    ),
+    },
     "Incident": record(
         {
             "id": TEXT,
             "requestor": TEXT,
             "provider": TEXT,
+            "via": _schema_of(Via),
             "state": choice("requested", "undelivered", "acknowledged", "assigned", "closed"),
             "test": FLAG,
             "urgency": choice(2, 3),
+            "owed": INTEGER,
             "opened": TIME,
             "updated": TIME,
             "request": ref("Message"),
-            "requests": array(
-                record({"type": TEXT, "time": TIME}, acknowledged=TIME, response_code=TEXT)
+            "changes": array(
+                record({"time": TIME, "field": TEXT, "from": TEXT, "to": TEXT, "undelivered": FLAG})
             ),
-            "remarks": array(record({"time": TIME, "text": TEXT}, undelivered=FLAG)),
+            "requests": array(
+                record(
+                    {"type": TEXT, "time": TIME, "count": INTEGER, "filled": INTEGER, "late": FLAG},
+                    acknowledged=TIME,
+                    response_code=TEXT,
+                    equipment=TEXT,
+                    withdrawn=FLAG,
+                )
+            ),
+            "remarks": array(
+                record({"time": TIME, "text": TEXT}, undelivered=FLAG, local=FLAG, by=TEXT)
+            ),
             "units": array(
                 record(
                     {
@@ -112,6 +136,8 @@ SCHEMAS: dict[str, Json] = {
                         "times": mapping(TIME),
                     },
                     equipment=TEXT,
+                    fills=INTEGER,
+                    substitute=FLAG,
                     response_code=TEXT,
                     passenger_count=INTEGER,
                     destination=TEXT,
@@ -120,10 +146,14 @@ SCHEMAS: dict[str, Json] = {
             ),
         },
         provider_incident_id=TEXT,
+        level=choice(*LEVELS),
+        point=record({"lat": NUMBER, "lon": NUMBER}),
+        unconfirmed=array(TEXT),
         closed=TIME,
-        closed_as=choice("completed", "handed-off", "stale", "local"),
+        closed_as=_schema_of(ClosedAs),
         overheard=FLAG,
         gaps=array(_SPAN),
+        notice=TEXT,
     ),
     "Unit": record(
         {"agency": TEXT, "unit_id": TEXT, "service": choice(*SERVICE_STATUSES), "updated": TIME},
@@ -135,6 +165,7 @@ SCHEMAS: dict[str, Json] = {
         {
             "id": INTEGER,
             "kind": choice(*ALERT_KINDS),
+            "cause": choice(*KIND_OF_CAUSE),
             "time": TIME,
             "last_time": TIME,
             "text": TEXT,

@@ -14,7 +14,7 @@ from twisted.web import server
 from werkzeug.exceptions import HTTPException
 
 from mtnd.mtn import InvalidMessage
-from mtnd.node.node import NotFound
+from mtnd.node.unit_of_work import NotFound
 from mtnd.storage.journal import StorageError
 from mtnd.web.api import Api
 from mtnd.web.problems import PROBLEM_TYPE, Problem, invalid

@@ -80,7 +80,7 @@ class StateRoutes:
         return status
 
     def _units(self, call: Call) -> Json:
-        units = self._node.work.units.current
+        units = self._node.work.units.committed
         return {"units": [units[key].to_json() for key in sorted(units)]}
 
     async def _clear(self, call: Call) -> Json:

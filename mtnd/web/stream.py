@@ -8,9 +8,10 @@ from mtnd.circuits.framed import tune
 from mtnd.circuits.outlet import Outlet
 from mtnd.clocks import cancel, every
 from mtnd.dispatch.events import Event
+from mtnd.formatting import Json
 from mtnd.node.feed import Feed
 from mtnd.node.node import Node
-from mtnd.storage.tokens import Tokens
+from mtnd.storage.tokens import Token, Tokens
 from mtnd.web.routing import Call
 
 STREAM_TYPE = "text/event-stream"
@@ -72,4 +73,11 @@ class EventStream:
         if self._revoked():
             self._node.context.clock.callLater(0, self.end)
             return b""
-        return "".join(f"id: {e.seq}\ndata: {json.dumps(e.to_json())}\n\n" for e in events).encode()
+        forms = forms_for(self._token, events)
+        return "".join(
+            f"id: {form['seq']}\ndata: {json.dumps(form)}\n\n" for form in forms
+        ).encode()
+
+
+def forms_for(token: Token, events: list[Event]) -> list[Json]:
+    return [(event.redacted() if token.read_only else event).to_json() for event in events]

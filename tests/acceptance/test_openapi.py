@@ -40,6 +40,8 @@ class OpenApiTests(EisecTest):
         ask("POST", f"/v1/alerts/{alert['id']}/clear")
         ask("GET", "/v1/incidents")
         self.assertLessEqual({"plan", "point"}, set(ask("GET", f"/v1/incidents/{incident_id}")))
+        withdrawn = ask("POST", f"/v1/incidents/{incident_id}/withdraw")
+        self.assertEqual((withdrawn["owed"], "here only" in withdrawn["notice"]), (0, True))
         ask("POST", f"/v1/incidents/{incident_id}/close")
         ask("POST", "/v1/cad/heartbeat")
         ask("POST", "/v1/session", {"token": cfd.token})

@@ -3,7 +3,8 @@ import time
 from datetime import datetime, timezone
 
 from mtnd.storage.journal import Batch
-from mtnd.storage.sqlite_journal import SqliteJournal
+from mtnd.storage.sqlite.journal import SqliteJournal
+from mtnd.threads import result_now
 from tests.acceptance.harness import AcceptanceTest, wait_until
 from tests.samples import request_packet
 from tests.storage.support import DAY, logged, message
@@ -19,9 +20,9 @@ class RetentionTests(AcceptanceTest):
         old = [message(seq, times[0]) for seq in range(1, 2001)]
         recent = [message(seq, times[1]) for seq in range(2001, 2101)]
         node.state.mkdir()
-        journal = SqliteJournal(node.state, "AMR")
+        journal = SqliteJournal(None, node.state, "AMR")
         journal.open()
-        journal.commit(Batch(old + recent))
+        result_now(journal.commit(Batch(old + recent)))
         journal.close()
         expired, packed = (
             node.state / "log" / f"ms{datetime.fromtimestamp(t, timezone.utc):%m%d}.log"

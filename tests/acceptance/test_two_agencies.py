@@ -1,6 +1,7 @@
 """A request between two real nodes."""
 
 from tests.acceptance.harness import AcceptanceTest, wait_until
+from tests.release.test_first import upgraded
 from tests.samples import request, request_packet, unit_status
 
 # Appendix F's incident, with a text of our own.
@@ -57,11 +58,8 @@ def packets(node, letter):
 
 
 class AppendixFTests(AcceptanceTest):
-    def test_both_ends_have_the_same_closed_incident_and_matching_logs(self):
-        amr = self.provider()
-        cfd = self.requestor(amr)
+    def carry_appendix_f(self, amr, cfd):
         streams = {"AMR": self.stream(amr), "CFD": self.stream(cfd)}
-
         incident_id = cfd.send("AMR", REQUEST)["message"]["incident_id"]
         cfd.wait_for_incident(incident_id, "acknowledged")
         for agency, step in STEPS:
@@ -74,7 +72,45 @@ class AppendixFTests(AcceptanceTest):
                 message = {"type": "03", "incident_id": incident_id, "text": REMARK}
             sent = sender.send(to, message | (TRANSPORT if step == "TR" else {}))
             streams[to].next(lambda event, sent=sent: event.get("packet") == sent["packet"])
+        return incident_id
 
+    def test_an_upgraded_node_agrees_on_it_and_on_a_larger_incident_across_kill_9(self):
+        amr = upgraded(self, timers={"stale": 9e8}).start()
+        cfd = self.requestor(amr)
+        first = self.carry_appendix_f(amr, cfd)
+        three = REQUEST | {"equipment_count": 3, "response_code": "A", "determinant": "26A01"}
+        second = cfd.send("AMR", three)["message"]["incident_id"]
+        cfd.wait_for_incident(second, "acknowledged")
+        about = {"incident_id": second}
+        cfd.send("AMR", {"type": "03", **about, "address": {"number": "12", "name": "Elm"}})
+        cfd.send("AMR", {"type": "05", **about, "equipment_count": 0, "response_code": "E"})
+        for unit_id, status in (
+            ("M1", "DI"),
+            ("M2", "DI"),
+            ("M3", "DI"),
+            ("M1", "OS"),
+            ("M2", "CO"),
+        ):
+            amr.send("CFD", unit_status(second, status, unit_id))
+
+        def both(node):
+            return [node.get(f"/v1/incidents/{each}") for each in (first, second)]
+
+        wait_until(lambda: timeless(both(amr)) == timeless(both(cfd)), "both ends to agree")
+        before = both(amr), both(cfd)
+        closed, larger = before[1]
+        self.assertEqual((closed["state"], larger["state"]), ("closed", "assigned"))
+        self.assertEqual([larger[key] for key in ("owed", "level", "urgency")], [1, "E", 3])
+        self.assertEqual([change["to"] for change in larger["changes"]], ["12", "Elm"])
+        self.assertEqual(("position" in larger["unconfirmed"], "point" in larger), (True, False))
+        for node in (amr, cfd):
+            node.kill()
+        self.assertEqual((both(amr.start()), both(cfd.start())), before)
+
+    def test_both_ends_have_the_same_closed_incident_and_matching_logs(self):
+        amr = self.provider()
+        cfd = self.requestor(amr)
+        incident_id = self.carry_appendix_f(amr, cfd)
         here, there = (node.wait_for_incident(incident_id, "closed") for node in (cfd, amr))
         self.assertEqual(timeless(here), timeless(there))
         self.assertEqual(here["request"], {**REQUEST, "incident_id": incident_id})
@@ -89,6 +125,7 @@ class AppendixFTests(AcceptanceTest):
         self.assertEqual((cfd.alerts(), amr.alerts()), ([], []))
         self.assertEqual(amr.get("/v1/incidents"), {"incidents": []})
 
+        wait_until(lambda: len(packets(cfd, "c") + packets(amr, "s")) >= 2 * (len(STEPS) + 2))
         client, server = packets(cfd, "c"), packets(amr, "s")
         self.assertEqual(len(client), len(STEPS) + 2)
         self.assertEqual({agency for _, agency, _ in client}, {"AMR"})

@@ -17,7 +17,8 @@ from mtnd.config import config_from
 from mtnd.node.context import NodeContext
 from mtnd.node.node import Node
 from mtnd.node.peer_connector import PeerConnector
-from mtnd.storage.sqlite_journal import SqliteJournal
+from mtnd.storage.sqlite.journal import SqliteJournal
+from mtnd.threads import result_now
 
 
 class Socket(StringTransport):
@@ -139,7 +140,8 @@ class Network(Clock):
 class Owner:
     """Records what circuits tell their owner."""
 
-    def __init__(self):
+    def __init__(self, clock):
+        self.clock = clock
         self.up, self.frames, self.down, self.failures, self.refusals = [], [], [], [], []
         self.idle_at = []
 
@@ -148,6 +150,9 @@ class Owner:
 
     def frame_received(self, circuit, frame):
         self.frames.append(frame)
+
+    def after_answers(self, resume):
+        self.clock.callLater(0, resume)
 
     def circuit_idle(self, circuit):
         self.idle_at.append(circuit.clock.seconds())
@@ -166,7 +171,7 @@ class Owner:
 class NetworkTest(SynchronousTestCase):
     def setUp(self):
         self.network = Network()
-        self.owner = Owner()
+        self.owner = Owner(self.network)
 
     def temporary_folder(self):
         folder = Path(tempfile.mkdtemp(prefix="mtnd-"))
@@ -186,16 +191,16 @@ class NodeTest(NetworkTest):
 
     def start(self, config):
         context = NodeContext(config, self.network, lambda: 1_800_000_000 + self.network.seconds())
-        self.node = Node(context, SqliteJournal(self.folder, "AMR"))
+        self.node = Node(context, SqliteJournal(None, self.folder, "AMR"))
         self.connector = PeerConnector(self.network, self.node)
-        self.node.start()
-        self.addCleanup(self.node.stop)
+        result_now(self.node.start())
+        self.addCleanup(lambda: result_now(self.node.stop()))
         self.connector.start()
 
     def notes(self):
         self.network.run()
-        events = self.node.work.journal.events(0, 10_000)
-        return [event.detail["text"] for event in events if event.kind == "circuit"]
+        events = result_now(self.node.work.journal.events(0, 10_000))
+        return [event.text for event in events if event.kind == "circuit"]
 
     def alerts(self):
         self.network.run()

@@ -1,8 +1,6 @@
 from ipaddress import ip_network
 
-from mtnd.circuits.answering import STRANGER
-from mtnd.circuits.eavesdrop import EavesdropFactory
-from mtnd.circuits.server import MtnServerFactory
+from mtnd.circuits.answering import STRANGER, EavesdropFactory, MtnServerFactory
 from tests.circuits.network import NetworkTest
 
 CALLERS = {

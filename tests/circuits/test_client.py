@@ -1,5 +1,4 @@
-from mtnd.circuits.client import MtnClientFactory
-from mtnd.circuits.monitor import MonitorFactory
+from mtnd.circuits.dialling import MonitorFactory, MtnClientFactory
 from mtnd.config.addresses import HostPort
 from mtnd.config.settings import Timers
 from mtnd.mtn.packets import MAX_FRAME

@@ -10,9 +10,9 @@ from twisted.internet.testing import MemoryReactor, StringTransport
 from twisted.protocols.policies import ProtocolWrapper, WrappingFactory
 from twisted.trial.unittest import SynchronousTestCase
 
+from mtnd.circuits.answering import MtnServerProtocol
 from mtnd.circuits.framed import tune
 from mtnd.circuits.outlet import Outlet
-from mtnd.circuits.server import MtnServerProtocol
 from mtnd.framing import Oversized
 from mtnd.mtn.packets import MAX_FRAME
 from tests.circuits.network import NetworkTest, Socket

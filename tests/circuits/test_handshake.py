@@ -4,8 +4,8 @@ from ipaddress import ip_network
 
 from cryptography.x509 import ExtendedKeyUsageOID
 
-from mtnd.circuits.client import MtnClientFactory
-from mtnd.circuits.server import MtnServerFactory
+from mtnd.circuits.answering import MtnServerFactory
+from mtnd.circuits.dialling import MtnClientFactory
 from mtnd.circuits.tls import Demand, Trust, meets
 from mtnd.config.addresses import HostPort
 from mtnd.config.schema import section
@@ -182,7 +182,7 @@ class DiallingTests(TlsTest):
         return self.network.dialled[0].answer()
 
     def reach(self, identity, **ours):
-        self.theirs = Owner()
+        self.theirs = Owner(self.network)
         factory = self.server(self.theirs, identity | {"authority": self.authority.file})
         self.network.join(self.dial(**ours), self.network.call_in(factory))
 

@@ -1,7 +1,6 @@
 from twisted.internet.protocol import ReconnectingClientFactory
 
-from mtnd.circuits.client import MtnClientFactory
-from mtnd.circuits.monitor import MonitorFactory
+from mtnd.circuits.dialling import MonitorFactory, MtnClientFactory
 from mtnd.circuits.tls import Demand, Trust
 from mtnd.config.addresses import HostPort
 from mtnd.config.schema import section

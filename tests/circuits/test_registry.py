@@ -52,7 +52,7 @@ class AnsweredTests(NodeTest):
     def test_a_closed_circuit_is_noted_and_alerted_until_it_is_back(self):
         self.network.call_in(self.connector.server).close()
         self.assertIn("MTN circuit from CFD is down", self.notes()[-1])
-        self.assertEqual([alert.cause.kind for alert in self.alerts()], ["circuit-down"])
+        self.assertEqual([alert.key.kind for alert in self.alerts()], ["circuit-down"])
         self.network.call_in(self.connector.server)
         self.assertEqual(self.alerts(), [])
 
@@ -60,7 +60,7 @@ class AnsweredTests(NodeTest):
         socket = self.network.call_in(self.connector.server)
         socket.protocol.dataReceived(b"MI01CFD39")
         socket.close()
-        self.assertIn("protocol-error", [alert.cause.kind for alert in self.alerts()])
+        self.assertIn("protocol-error", [alert.key.kind for alert in self.alerts()])
 
     def test_a_stranger_can_neither_fill_the_log_nor_hide_an_agencys_refusal(self):
         for _ in range(1000):
@@ -111,7 +111,7 @@ class ChangedSettingsTests(NodeTest):
         self.network.call_in(self.connector.server)
         self.network.call_in(self.connector.eavesdrop)
         self.network.run(30)
-        self.before = self.node.circuits.circuits()
+        self.before = self.node.circuits.connected()
 
     def dropped_by(self, peers, **settings):
         self.node.context.config = self.config(peers=peers, **settings)
@@ -159,4 +159,4 @@ class ChangedSettingsTests(NodeTest):
     def test_clear_circuits_are_dropped_when_their_peer_is_set_to_tls(self):
         peers = {"CFD": CFD | {"tls_name": "cfd.example"}, "SOT": SOT | {"tls_name": "sot.example"}}
         self.dropped_by(peers, tls=Authority(self.folder).issue("amr.example"))
-        self.assertEqual(self.node.circuits.circuits(), [])
+        self.assertEqual(self.node.circuits.connected(), [])

@@ -1,17 +1,14 @@
 import os
-from contextlib import redirect_stderr
-from io import StringIO
 
 import attrs
 import ncompress
 from prometheus_client import CollectorRegistry
 from twisted.internet.defer import Deferred
 
-from mtnd.daemon import retention
-from mtnd.daemon.chores import Done
+from mtnd.daemon import log_retention, retention
 from mtnd.daemon.timekeeping import SKEW
-from mtnd.storage import chores, packing
-from mtnd.storage.sqlite_journal import SqliteJournal
+from mtnd.storage import packing
+from mtnd.storage.sqlite.journal import SqliteJournal
 from tests.node.rig import ID, OTHER_ID, START, NodeTest, status_packet
 from tests.samples import request, request_packet
 from tests.storage.support import DAY, contents, logged, message
@@ -21,9 +18,9 @@ class RetentionTest(NodeTest):
     """The node starts at 08:00 on 15 January 2027."""
 
     def begin(self, **settings):
-        self.patch(retention, "run_chore", self.run_chore)
+        self.patch(log_retention, "write_draft_in_child", self.write_draft)
         self.patch(retention.RetentionPart, "EVENTS_PER_STEP", 3)
-        self.during_chore = lambda: None
+        self.during_packing = lambda: None
         timers = {"stale": 9e8, "shift": 9e8}
         self.amr = self.rig(timers=timers, **({"retention": settings} if settings else {}))
         self.logs = self.amr.config.log_folder
@@ -42,12 +39,14 @@ class RetentionTest(NodeTest):
         self.stop()
         self.amr.restart()
 
-    async def run_chore(self, reactor, job, *paths):
-        with redirect_stderr(StringIO()) as output:
-            status = chores.main(job, *map(str, paths))
-        if job == chores.PACK:
-            self.during_chore()
-        return Done(status, output.getvalue().strip())
+    async def write_draft(self, reactor, log, draft):
+        try:
+            packing.write_draft(log, draft)
+        except (OSError, ValueError) as error:
+            return str(error)
+        finally:
+            self.during_packing()
+        return None
 
     def pass_time(self, seconds=3600):
         """And then let a round run to its end."""
@@ -92,7 +91,7 @@ class DefaultTests(RetentionTest):
         self.assert_damage_found_after(DAY)
 
     def test_a_journal_too_large_to_check_at_start_is_checked_just_after(self):
-        self.patch(SqliteJournal, "CHECKED_AT_START", 1)
+        self.patch(SqliteJournal, "CHECKED_AT_START", -1)
         self.begin()
         self.assert_damage_found_after(1)
 
@@ -135,7 +134,7 @@ class PackingTests(RetentionTest):
 
     def test_a_record_that_comes_during_packing_puts_it_off(self):
         late = []
-        self.during_chore = lambda: late or late.append(self.late_record())
+        self.during_packing = lambda: late or late.append(self.late_record())
         self.amr.config.log_folder.joinpath("mc0115.log").unlink()
         self.pass_time(DAY)
         self.assertEqual(self.server_logs(), ["ms0115.log"])

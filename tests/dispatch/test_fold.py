@@ -1,9 +1,12 @@
 """How traffic changes an incident."""
 
+from copy import deepcopy
+
 from twisted.trial.unittest import SynchronousTestCase
 
-from mtnd.dispatch.fold import Outcome, close, fold, was_inbound
-from mtnd.dispatch.traffic import Fate, Traffic, logged_traffic
+from mtnd.dispatch.facts import Closed, Fate
+from mtnd.dispatch.fold import Outcome, fold
+from mtnd.dispatch.from_mtn import Traffic, fact_of, logged_traffic, was_inbound
 from mtnd.mtn import decode
 from tests.samples import request_packet, wire
 
@@ -26,7 +29,7 @@ class FoldTest(SynchronousTestCase):
         self.time += 1
         receiver = "CFD" if sender == "AMR" else "AMR"
         traffic = Traffic(self.time, sender, receiver, message(packet), fate)
-        self.incident, outcome = fold(self.incident, traffic)
+        self.incident, outcome = fold(self.incident, fact_of(traffic))
         return outcome
 
     def request(self, fate=Fate.DELIVERED, kind="01"):
@@ -40,10 +43,10 @@ class FoldTest(SynchronousTestCase):
             self.hear(owner, f"MI04{ID}^{unit_id}|AAM2^{status}")
 
     def waits(self):
-        return [(wait.kind, wait.since) for wait in self.incident.waits()]
+        return [(wait.timer, wait.since) for wait in self.incident.waits()]
 
     def acknowledged(self):
-        return [ask.acknowledged for ask in self.incident.asks]
+        return [need.acknowledged for need in self.incident.needs]
 
 
 class RequestTests(FoldTest):
@@ -60,7 +63,7 @@ class RequestTests(FoldTest):
 
     def test_a_duplicate_changes_nothing(self):
         self.request()
-        before = self.incident.copy()
+        before = deepcopy(self.incident)
         for kind in ("01", "06"):
             outcome = self.hear("CFD", request_packet(ID, kind, "Different"))
             self.assertEqual((outcome, self.incident), (Outcome.DUPLICATE, before))
@@ -88,7 +91,7 @@ class RequestTests(FoldTest):
 
     def test_another_agency_cannot_retry_or_touch_an_incident(self):
         self.request(Fate.UNHEARD)
-        before = self.incident.copy()
+        before = deepcopy(self.incident)
         self.assertEqual(self.hear("MTZ", request_packet(ID)), Outcome.DUPLICATE)
         self.assertEqual(self.hear("MTZ", MORE), Outcome.UNKNOWN)
         self.assertEqual(self.hear("CFD", ACKNOWLEDGMENT), Outcome.UNKNOWN)
@@ -158,11 +161,11 @@ class AcknowledgmentTests(FoldTest):
         self.request(kind="06")
         self.assertEqual(self.waits(), [("no-acknowledgment", 1)])
         self.acknowledge()
-        self.assertEqual((self.incident.closed_as, self.incident.live), ("handed-off", False))
+        self.assertEqual((self.incident.closed_as, self.waits()), ("handed-off", []))
 
-    def test_no_traffic_closes_a_hand_off_that_is_held(self):
+    def test_no_traffic_closes_a_hand_off_that_is_adopted(self):
         self.request(kind="06")
-        self.incident.held = True
+        self.incident.adopted = True
         self.acknowledge()
         self.unit("DI OS AA")
         self.assertIsNone(self.incident.closed)
@@ -226,7 +229,7 @@ class EndTests(FoldTest):
         }
         fresh = self.incident
         for statuses, closed in closes.items():
-            self.incident = fresh.copy()
+            self.incident = deepcopy(fresh)
             self.unit(statuses)
             self.assertEqual(self.incident.state == "closed", closed, statuses)
 
@@ -235,15 +238,15 @@ class EndTests(FoldTest):
         self.unit("DI OS AA")
         self.assertEqual(self.incident.state, "assigned")
         self.unit("A1", "m62")
-        self.assertEqual((self.incident.closed_as, self.incident.live), ("completed", False))
+        self.assertEqual((self.incident.closed_as, self.waits()), ("completed", []))
 
     def test_the_requestors_own_units_neither_assign_nor_close_it(self):
         self.unit("DI OS AA", "M61", "CFD")
         self.assertEqual(self.incident.state, "acknowledged")
         self.assertEqual(self.waits(), [("no-assignment", 1)])
 
-    def test_a_later_di_reopens_it_but_a_stray_status_does_not(self):
-        self.unit("DI OS AA AD")
+    def test_a_later_di_reopens_it_but_a_late_status_does_not(self):
+        self.unit("DI OS AA RG OS")
         self.assertEqual(self.incident.state, "closed")
         self.unit("DI")
         self.assertEqual(self.incident.state, "assigned")
@@ -254,10 +257,9 @@ class EndTests(FoldTest):
         self.unit("DI", "M62")
         self.assertEqual(self.waits(), [])
 
-    def test_that_wait_outlives_the_incidents_closing(self):
-        self.unit("DI AA")
-        self.assertEqual((self.incident.state, self.incident.live), ("closed", True))
-        self.assertEqual(self.waits(), [("no-assignment", 4)])
+    def test_nothing_more_is_owed_if_the_incident_ends_with_it(self):
+        self.unit("DI CO AA")
+        self.assertEqual((self.incident.state, self.incident.owed, self.waits()), ("closed", 0, []))
 
     def test_a_05_reopens_it_and_restarts_the_wait(self):
         self.unit("DI OS AA")
@@ -295,8 +297,8 @@ class EndTests(FoldTest):
         self.assertEqual((self.incident.state, self.waits()), ("closed", []))
 
     def test_nothing_is_owed_once_a_person_has_closed_it(self):
-        close(self.incident, 3, "local")
-        self.assertEqual((self.waits(), self.incident.live), ([], False))
+        fold(self.incident, Closed(3, "local"))
+        self.assertEqual((self.waits(), self.incident.owed), ([], 0))
 
     def test_a_unit_shows_its_latest_status_and_the_first_time_of_each(self):
         self.unit("OS DI OS TR32070988 RG")

@@ -1,32 +1,36 @@
-"""A unit's service status and incident status."""
+"""A unit's transitions, and what it can serve."""
 
 from twisted.trial.unittest import SynchronousTestCase
 
-from mtnd.dispatch.units import fold_unit, unit_key
-from mtnd.mtn import decode
-from tests.samples import wire
-
-
-def unit_after(*packets):
-    unit = None
-    for packet in packets:
-        unit = fold_unit(unit, "AMR", 0, decode(wire(packet)).message)
-    return unit.equipment, unit.service, unit.status, unit.incident_id
+from mtnd.dispatch.units import CANNOT_SERVE, SERVES, SUITS, fitness, unit_key
+from mtnd.mtn.codes import standard_codes
 
 
 class UnitTests(SynchronousTestCase):
-    def test_a_unit_with_no_type_20_is_in_service(self):
-        self.assertEqual(unit_after("MI04A^61|AAM2^DI"), ("AAM2", "I", "DI", "A"))
+    def test_what_suits_a_request_and_what_could_serve_it(self):
+        units = ("AAM2", "cam", "AHM", "BHF", "AEN1", "BEN", "NSU", "XYZ", None)
+        expected = {
+            "A": "! + + - - - - + +",
+            "B": "+ ! + - - - - + +",
+            "G": "! ! + - - - - + +",
+            "H": "- - ! ! - - - + +",
+            "y": "- - ! ! - - - + +",
+            "K": "+ + + - - - - + +",
+            "C": "+ + + + ! + + + +",
+            "P": "+ + + + ! ! + + +",
+            "S": "+ + + + + + ! + +",
+            "7": "+ + + + + + + + +",
+            None: "+ + + + + + + + +",
+        }
+        signs = {SUITS: "!", SERVES: "+", CANNOT_SERVE: "-"}
+        found = {code: " ".join(signs[fitness(code, u)] for u in units) for code in expected}
+        self.assertEqual(found, expected)
 
-    def test_a_type_20_changes_only_the_service_status(self):
-        self.assertEqual(unit_after("MI04A^61|AAM2^OS", "MI2061^U"), ("AAM2", "U", "OS", "A"))
-
-    def test_a_finished_unit_is_on_no_incident(self):
-        self.assertEqual(unit_after("MI04A^61^DI", "MI04A^61^A1"), (None, "I", "A1", None))
-
-    def test_a_late_word_about_its_last_call_leaves_it_on_the_present_one(self):
-        unit = unit_after("MI04A^61^OS", "MI04B^61^DI", "MI04A^61^AA")
-        self.assertEqual(unit, (None, "I", "DI", "B"))
+    def test_any_request_can_be_served_by_some_unit_in_the_tables(self):
+        tables = standard_codes().tables
+        units = [f"A{category}" for category in tables["equipment_categories"]]
+        for code in tables["requested_equipment"]:
+            self.assertLess(min(fitness(code, unit) for unit in units), CANNOT_SERVE, code)
 
     def test_the_key_has_the_owner_and_ignores_case(self):
         self.assertNotEqual(unit_key("AMR", "61"), unit_key("SRM", "61"))

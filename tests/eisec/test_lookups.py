@@ -167,9 +167,3 @@ class FillingTests(LookupTest):
     def test_another_type_is_sent_with_a_warning(self):
         event = self.node.send("AMR", {"type": "10", "text": "Hello"}, location_id="any")
         self.assertIn("location_id: a Type 10 has no place for a location", event["warnings"])
-
-    def test_an_incident_has_a_point_with_no_eisec_section(self):
-        self.use(None)
-        message, _ = self.send(None, county_map="G13 1543;546")
-        point = self.part.describe(self.node.node.incidents.find(message["incident_id"]))["point"]
-        self.assertEqual((round(point["lat"], 3), round(point["lon"], 3)), (37.989, -122.087))

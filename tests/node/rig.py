@@ -2,27 +2,29 @@
 
 import shutil
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 from types import SimpleNamespace
 
+from twisted.internet.defer import Deferred, fail
 from twisted.internet.error import ConnectionDone
 from twisted.internet.task import Clock
 from twisted.internet.testing import StringTransport
 from twisted.python.failure import Failure
 from twisted.trial.unittest import SynchronousTestCase
 
-from mtnd.circuits.client import MtnClientProtocol
-from mtnd.circuits.eavesdrop import EavesdropProtocol
-from mtnd.circuits.monitor import MonitorProtocol
-from mtnd.circuits.server import MtnServerProtocol
+from mtnd.circuits.answering import EavesdropProtocol, MtnServerProtocol
+from mtnd.circuits.dialling import MonitorProtocol, MtnClientProtocol
 from mtnd.config.loading import config_from
 from mtnd.mtn import from_json
 from mtnd.node.context import NodeContext
 from mtnd.node.node import Node
 from mtnd.node.outbound import SendRequest
 from mtnd.node.raw_link import RawLinkFactory
+from mtnd.node.unit_of_work import NotFound
 from mtnd.storage.journal import StorageError
-from mtnd.storage.sqlite_journal import SqliteJournal
+from mtnd.storage.sqlite.journal import SqliteJournal
+from mtnd.threads import result_now
 from tests.samples import shown, wire
 
 START = 1_800_000_000.0  # 2027-01-15T08:00:00Z
@@ -53,26 +55,37 @@ def more_packet(incident_id):
 
 
 class FailingJournal(SqliteJournal):
-    """`commits` has the events of each commit that had any."""
+    """`commits` has the events of each commit that had any.
+
+    While `holding`, each commit is made at once and its answer waits in `held`.
+    """
 
     def __init__(self, folder, agency):
-        super().__init__(folder, agency)
-        self.failing = False
-        self.commits = []
+        super().__init__(None, folder, agency)
+        self.failing = self.holding = False
+        self.commits, self.held = [], []
         self.replays = 0
         self.before_commit = lambda batch: None
 
     def commit(self, batch):
         self.before_commit(batch)
         if self.failing:
-            raise StorageError("the disk is full")
-        super().commit(batch)
-        if batch.events:
-            self.commits.append(list(batch.events))
+            return fail(StorageError("the disk is full"))
+        made = super().commit(batch)
+        made.addCallback(lambda _: batch.events and self.commits.append(list(batch.events)))
+        if not self.holding:
+            return made
+        self.held.append(answer := Deferred())
+        return answer.addCallback(lambda _: made)
 
-    def incident_events(self, ref):
-        self.replays += 1
-        return super().incident_events(ref)
+    def save_log_position(self, *arguments):
+        if self.failing:
+            return fail(StorageError("the disk is full"))
+        return super().save_log_position(*arguments)
+
+    def events(self, after, limit, refs=None):
+        self.replays += len(refs or ())
+        return super().events(after, limit, refs)
 
 
 class FarEnd:
@@ -123,13 +136,13 @@ class Rig:
         self.journal = FailingJournal(self.config.state_dir, self.config.agency)
         self.node = Node(NodeContext(self.config, self.clock, self.now), self.journal)
         self.work = self.node.work
-        self.node.start()
+        result_now(self.node.start())
 
     def crash(self):
         """As kill -9 would: nothing more is run or stored."""
         self.journal.failing = True
-        self.node.day_logs.stop()
-        self.work.close()
+        result_now(self.node.day_logs.stop())
+        result_now(self.work.close())
         for timer in self.clock.getDelayedCalls()[:]:
             timer.cancel()
 
@@ -177,14 +190,18 @@ class Rig:
         return self.settle(self.node.close_incident(incident_id, "supervisor"))
 
     def incident(self, incident_id=ID):
-        incident = self.node.incidents.find(incident_id)
+        incident = self.find(incident_id)
         return incident and incident.to_json()
+
+    def find(self, incident_id):
+        with suppress(NotFound):
+            return result_now(self.node.incidents.fetch(incident_id))
 
     def state(self, incident_id=ID):
         return self.incident(incident_id)["state"]
 
     def units(self):
-        return {(u.agency, u.unit_id): u.to_json() for u in self.work.units.current.values()}
+        return {(u.agency, u.unit_id): u.to_json() for u in self.work.units.committed.values()}
 
     def alerts(self, kind=None):
         standing = (alert.to_json() for alert in self.node.alerting.standing())
@@ -193,8 +210,14 @@ class Rig:
     def alert_kinds(self):
         return sorted(alert["kind"] for alert in self.alerts())
 
+    def alert_causes(self):
+        return sorted(alert["cause"] for alert in self.alerts())
+
+    def stored(self):
+        return result_now(self.journal.events(0, 10**6))
+
     def events(self, kind=None):
-        stored = (event.to_json() for event in self.journal.events(0, 10**6))
+        stored = (event.to_json() for event in self.stored())
         return [event for event in stored if kind in (None, event["kind"])]
 
     def log(self, letter):

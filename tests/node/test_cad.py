@@ -1,5 +1,6 @@
 """A request is acknowledged only if a CAD is there to take it."""
 
+from mtnd.threads import result_now
 from tests.node.rig import EXTERNAL, ID, OTHER_ID, NodeTest, more_packet
 from tests.samples import request_packet, unit_status
 
@@ -125,7 +126,7 @@ class ExternalTests(NodeTest):
 
     def test_stopping_the_node_is_no_cause_for_an_alert(self):
         link = self.amr.watch(as_cad=True)
-        self.amr.node.begin_stopping()
+        result_now(self.amr.node.begin_stopping())
         self.amr.node.cad.leave(link)
         self.cfd.close()
         self.assertEqual(self.amr.alerts(), [])

@@ -4,7 +4,7 @@ from tests.node.rig import ID, ProviderTest
 from tests.samples import request, request_packet, unit_status
 
 SHIFT, CHECK = 28800, 60
-ROLL = ["SAMRMI2061|AAM2^U"]
+REPEATED = ["SAMRMI2061|AAM2^U"]
 
 
 class EchoTests(ProviderTest):
@@ -31,12 +31,12 @@ class ServiceStatusTests(ProviderTest):
         sod.read()
         return sod
 
-    def assert_roll_call_after(self, seconds, roll=ROLL):
+    def assert_repeated_after(self, seconds):
         sod = self.listen()
         self.amr.wait(seconds - 1)
         self.assertEqual(sod.read(), [])
         self.amr.wait(CHECK + 1)
-        self.assertEqual(sod.read(), roll)
+        self.assertEqual(sod.read(), REPEATED)
         sod.close()
 
     def test_a_change_reaches_eavesdroppers_and_the_log_but_no_mtn_circuit(self):
@@ -46,18 +46,18 @@ class ServiceStatusTests(ProviderTest):
         self.assertEqual(self.amr.logged(), ["SAMR20"] * 2)
         self.assertEqual(self.amr.units()["AMR", "61"]["service"], "O")
 
-    def test_each_of_our_own_units_is_repeated_once_a_shift(self):
+    def test_each_of_our_own_units_is_repeated_once_a_shift_unless_its_status_is_a_guess(self):
         self.cfd.say(request_packet(ID) + f"MI04{ID}^E31^DI¶")
         self.amr.send("CFD", unit_status(ID, "DI", "62"))
         for _ in range(2):
-            self.assert_roll_call_after(SHIFT, [*ROLL, "SAMRMI2062|AAM2^I"])
+            self.assert_repeated_after(SHIFT)
 
     def test_a_restart_does_not_put_the_repeat_off(self):
         self.amr.wait(SHIFT - 100)
         self.amr.restart()
-        self.assert_roll_call_after(100)
+        self.assert_repeated_after(100)
 
     def test_a_step_back_does_not_put_it_off(self):
         self.amr.wait(SHIFT - 1000)
         self.amr.wall_offset -= 7200
-        self.assert_roll_call_after(1000)
+        self.assert_repeated_after(1000)

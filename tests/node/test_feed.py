@@ -1,5 +1,6 @@
 """A reader gets every event once, first stored and then live."""
 
+from twisted.internet.defer import fail
 from twisted.internet.testing import StringTransport
 
 from mtnd.circuits.outlet import Outlet
@@ -56,8 +57,8 @@ class FeedTests(ProviderTest):
         self.assertEqual(self.received(), [2, 3, 4])
 
     def test_an_unreadable_journal_ends_the_feed(self):
-        def unreadable(after, limit):
-            raise StorageError("damaged")
+        def unreadable(*arguments):
+            return fail(StorageError("damaged"))
 
         self.patch(self.amr.journal, "events", unreadable)
         self.feed.start()

@@ -1,7 +1,7 @@
 """What a node does with packets from its peers."""
 
 from mtnd.dispatch.alerts import AlertBook
-from mtnd.node.node import NotFound
+from mtnd.node.unit_of_work import NotFound
 from tests.node.rig import ID, OTHER_ID, ProviderTest, more_packet, status_packet
 from tests.samples import request_packet, unit_status
 
@@ -74,7 +74,7 @@ class UnknownIncidentTests(ProviderTest):
         self.assertEqual(self.amr.alerts("unknown-incident")[0]["peer"], "MTZ")
 
     def test_a_flood_of_them_ends_in_one_shared_alert(self):
-        self.patch(AlertBook, "MAX_OF_ONE_KIND", 2)
+        self.patch(AlertBook, "MAX_OF_ONE_CAUSE", 2)
         self.cfd.say("".join(more_packet(f"X{n}") for n in range(10)))
         self.assertEqual([alert["count"] for alert in self.amr.alerts()], [1, 1, 8])
 

@@ -4,13 +4,14 @@ import gc
 
 from mtnd.dispatch.incidents import Incident
 from mtnd.node.incident_store import IncidentStore
+from mtnd.node.journal_reader import JournalReader
 from tests.node.rig import ID, ProviderTest, more_packet, status_packet
 from tests.samples import request_packet, unit_status
 
 
 def in_memory(prefix):
     gc.collect()
-    return [o.id for o in gc.get_objects() if type(o) is Incident and o.id.startswith(prefix)]
+    return [o.id for o in gc.get_objects() if isinstance(o, Incident) and o.id.startswith(prefix)]
 
 
 class MemoryTests(ProviderTest):
@@ -29,10 +30,10 @@ class MemoryTests(ProviderTest):
         self.assertEqual(in_memory("GONE"), ["GONE-NOT"])
 
     def test_looking_closed_incidents_up_keeps_only_a_few(self):
-        self.patch(IncidentStore, "MAX_RECALLED", 3)
+        self.patch(JournalReader, "MAX_RECALLED", 3)
         for number in range(10):
             self.play(f"SEEN{number}")
-            self.assertEqual(self.amr.state(f"SEEN{number}"), "closed")
+            self.cfd.say(request_packet(f"SEEN{number}"))
         self.assertEqual(len(in_memory("SEEN")), 3)
 
     def test_a_start_reads_only_the_live_incidents(self):
@@ -40,14 +41,14 @@ class MemoryTests(ProviderTest):
         self.cfd.say(request_packet(ID))
         self.amr.restart()
         self.assertEqual(
-            (list(self.amr.work.incidents.current), self.amr.journal.replays), ([ID], 1)
+            (list(self.amr.work.incidents.committed), self.amr.journal.replays), ([ID], 1)
         )
 
     def test_a_peer_that_repeats_itself_about_a_closed_incident_costs_one_replay(self):
         self.play(ID)
         for _ in range(5):
             self.cfd.say(request_packet(ID) + f"MI03{ID}^^^^^Again¶")
-        self.assertEqual((len(self.amr.incident()["remarks"]), self.amr.journal.replays), (5, 1))
+        self.assertEqual((self.amr.journal.replays, len(self.amr.incident()["remarks"])), (1, 5))
 
     def test_a_closed_incident_comes_back_whole(self):
         self.play(ID)

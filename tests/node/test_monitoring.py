@@ -25,7 +25,7 @@ class MonitorTests(NodeTest):
         )
         self.assertEqual((self.sod.alerts(), self.sod.logged("c")), ([], []))
         self.amr.say("".join("SCFD" + status_packet(ID, status) for status in ("DI", "OS", "AA")))
-        self.assertEqual((self.sod.state(), self.sod.work.incidents.current), ("closed", {}))
+        self.assertEqual((self.sod.state(), self.sod.work.incidents.committed), ("closed", {}))
 
     def test_units_are_kept_apart_by_owner(self):
         self.amr.say(f"{acknowledged(ID)}SCFD{status_packet(ID, 'DI', '61')}")

@@ -1,5 +1,6 @@
 """Starting, stopping, and the Type 90 that a quiet circuit asks for."""
 
+from mtnd.threads import result_now
 from tests.node.rig import ID, ProviderTest
 from tests.samples import request_packet
 
@@ -10,10 +11,10 @@ class LifeTests(ProviderTest):
 
     def test_stopping_answers_what_has_come_and_leaves_no_timer(self):
         self.cfd.write(request_packet(ID))
-        self.amr.node.begin_stopping()
+        result_now(self.amr.node.begin_stopping())
         self.assertEqual(self.cfd.read(), [f"MI02{ID}"])
         self.cfd.close()
-        self.amr.node.stop()
+        result_now(self.amr.node.stop())
         self.assertEqual(self.amr.clock.getDelayedCalls(), [])
         self.assertEqual(self.amr.log("s")[-1], "Nmtnd stopped: shutdown complete")
         self.amr.start()

@@ -96,9 +96,9 @@ class Chaos:
     def state(self):
         work = self.rig.work
         return (
-            work.incidents.current,
-            [self.rig.node.incidents.find(incident_id) for incident_id in IDS],
-            work.units.current,
+            work.incidents.committed,
+            [self.rig.find(incident_id) for incident_id in IDS],
+            work.units.committed,
             [alert for alert in self.rig.alerts() if alert["kind"] != "cad-down"],
         )
 
@@ -127,6 +127,6 @@ class ReplayTests(SynchronousTestCase):
         self.assertTrue(all(incident.live for incident in live[0].values()), which)
         chaos.rig.restart()
         self.assertEqual(chaos.state(), live, which)
-        stored = chaos.rig.journal.events(0, 10**6)
+        stored = [event for event in chaos.rig.stored() if event.kind == "message"]
         sent = [e.packet for e in stored if (e.role, e.flag, e.peer) == ("server", "S", "CFD")]
         self.assertEqual([shown(packet)[:-1] for packet in sent], chaos.said, which)

@@ -35,12 +35,15 @@ class ReplyTests(SupervisionTest):
         self.cfd.wait(ASSIGNMENT)
         self.assertEqual((self.cfd.incident()["closed_as"], self.cfd.alerts()), ("handed-off", []))
 
-    def test_a_late_02_is_credited_to_its_own_request(self):
+    def test_a_02_is_credited_to_the_request_whose_timer_still_runs(self):
         self.ask()
         self.cfd.wait(REPLY)
         self.cfd.send("AMR", MORE)
         self.amr.say(ACKNOWLEDGMENT)
-        self.assert_raised_after(REPLY, "no-acknowledgment")
+        self.cfd.wait(REPLY)
+        answered = [("acknowledged" in r, r["late"]) for r in self.cfd.incident()["requests"]]
+        self.assertEqual(answered, [(False, True), (True, False)])
+        self.assertEqual([alert["count"] for alert in self.cfd.alerts()], [1])
 
     def test_the_alert_stands_until_every_late_request_is_answered(self):
         self.ask()
@@ -73,14 +76,20 @@ class AssignmentTests(SupervisionTest):
         self.ask(incident_id=OTHER_ID, incident_code="TST")
         self.assert_raised_after(ASSIGNMENT, "no-assignment")
 
-    def test_a_05_restarts_the_timer(self):
+    def test_a_05_does_not_put_off_an_earlier_timer(self):
         self.cfd.wait(100)
         self.cfd.send("AMR", MORE)
+        self.assert_raised_after(ASSIGNMENT - 100, "no-assignment")
+
+    def test_a_05_has_a_timer_of_its_own(self):
+        self.cfd.wait(100)
+        self.cfd.send("AMR", MORE)
+        self.amr.say(status_packet(ID, "DI"))
         self.assert_raised_after(ASSIGNMENT, "no-assignment")
 
     def test_a_unit_that_leaves_before_the_scene_must_be_replaced_even_after_a_restart(self):
         self.cfd.wait(100)
-        self.amr.say(status_packet(ID, "DI") + status_packet(ID, "AA"))
+        self.amr.say(status_packet(ID, "DI") + status_packet(ID, "CO"))
         self.cfd.restart()
         self.assert_raised_after(ASSIGNMENT, "no-assignment")
         self.cfd.connect("AMR", "client").say(status_packet(ID, "DI", "M62"))
@@ -91,7 +100,7 @@ class AssignmentTests(SupervisionTest):
         self.cfd.wait(REPLY)
         self.cfd.close_incident(ID)
         self.cfd.wait(ASSIGNMENT)
-        self.assertEqual((self.cfd.alerts(), self.cfd.work.incidents.current), ([], {}))
+        self.assertEqual((self.cfd.alerts(), self.cfd.work.incidents.committed), ([], {}))
 
 
 class ProviderTests(ProviderTest):
@@ -99,7 +108,9 @@ class ProviderTests(ProviderTest):
         self.cfd.say(request_packet(ID))
         self.amr.wait(ASSIGNMENT)
         [alert] = self.amr.alerts()
-        self.assertEqual(alert["text"], f"We have not assigned a unit to {ID} in 120 s")
+        self.assertEqual(
+            alert["text"], f"We have not assigned 1 of 1 x ALS ambulance to {ID} in 120 s"
+        )
 
 
 class RestartTests(SupervisionTest):

@@ -8,8 +8,10 @@ from zoneinfo import ZoneInfo
 
 from twisted.trial.unittest import SynchronousTestCase
 
-from mtnd.dispatch.events import Event
-from mtnd.storage.sqlite_journal import SqliteJournal
+from mtnd.dispatch.events import MessageEvent
+from mtnd.mtn import decode
+from mtnd.storage.sqlite.journal import SqliteJournal
+from mtnd.threads import result_now
 from tests.samples import wire
 
 PACIFIC = ZoneInfo("America/Los_Angeles")
@@ -24,7 +26,9 @@ def at(moment, zone=PACIFIC):
 
 def message(seq, time, text=None, logs="s", **fields):
     packet = wire(f"MI10{text or f'message {seq}'}¶")
-    return Event(seq, time, "message", logs, "server", "R", "in", "CFD", packet, **fields)
+    usual = {"role": "server", "flag": "R", "direction": "in", "peer": "CFD", "packet": packet}
+    usual["message"] = decode(packet).message if len(packet) < 4000 else None
+    return MessageEvent(seq=seq, time=time, logs=logs, **usual | fields)
 
 
 def logged(*events):
@@ -48,7 +52,8 @@ class FolderTest(SynchronousTestCase):
 
     def open_journal(self, folder=None, agency="AMR"):
         """Its snapshot is in `self.snapshot`."""
-        journal = SqliteJournal(folder or self.folder, agency)
-        self.snapshot = journal.open()
+        journal = SqliteJournal(None, folder or self.folder, agency)
+        result_now(journal.open())
+        self.snapshot = result_now(journal.snapshot())
         self.addCleanup(journal.close)
         return journal

@@ -5,10 +5,10 @@ from zoneinfo import ZoneInfo
 
 import ncompress
 
-from mtnd.dispatch.events import Event
+from mtnd.dispatch.events import CircuitEvent
 from mtnd.storage import log_files
 from mtnd.storage.day_log import DayLog
-from mtnd.storage.journal import Batch, StorageError
+from mtnd.storage.journal import LogPosition, StorageError
 from tests.samples import wire
 from tests.storage.support import PACIFIC, FolderTest, at, contents, logged, message
 
@@ -18,15 +18,16 @@ NOON = at("2025-01-24 12:00")
 class MemoryJournal:
     """What a day log needs of a journal, quick enough to crash at every byte."""
 
+    PAGE = 2000
+
     def __init__(self):
-        self.stored, self.marks = [], {}
+        self.stored, self.mark = [], LogPosition()
 
-    def commit(self, batch):
-        self.stored += batch.events
-        self.marks.update(batch.marks)
+    def save(self, mark):
+        self.mark = mark
 
-    def events(self, after, limit):
-        return [event for event in self.stored if event.seq > after][:limit]
+    def events(self, after):
+        return [event for event in self.stored if event.seq > after][: self.PAGE]
 
 
 class Crash(BaseException):
@@ -46,14 +47,14 @@ class DayLogTest(FolderTest):
         """As after a crash: the earlier log gets no chance to settle."""
         if self.log:
             self.log.close()
-        self.log = DayLog(self.folder, "s", self.zone, self.journal)
-        self.log.resume(self.journal.marks.get("log.s"))
+        self.log = DayLog(self.folder, "s", self.zone, self.journal.events, self.journal.save)
+        self.log.resume(self.journal.mark)
         self.log.settle()
 
     def store(self, *times, **fields):
         first = len(self.journal.stored) + 1
         events = [message(seq, time, **fields) for seq, time in enumerate(times, first)]
-        self.journal.commit(Batch(events))
+        self.journal.stored += events
         return events
 
     def write(self, *times, **fields):
@@ -69,10 +70,10 @@ class RecordTests(DayLogTest):
     def test_records_have_the_layout_of_section_8_and_the_exact_bytes(self):
         time = at("1993-01-26 12:00")
         events = [
-            Event(1, time, "message", "s", flag="R", peer="CFD", packet=b"MI10caf\xe9\r\n\x04"),
-            Event(2, time + 0.9, "message", "s", flag="S", peer="CFD", packet=b"MI91\x04"),
-            Event(3, time + 1, "message", "s", flag="U", peer="SOT", packet=b"MI90\x04"),
-            Event(4, time + 2, "circuit", "sc", detail={"text": "down\x04"}),
+            message(1, time, flag="R", peer="CFD", packet=b"MI10caf\xe9\r\n\x04"),
+            message(2, time + 0.9, flag="S", peer="CFD", packet=b"MI91\x04"),
+            message(3, time + 1, flag="U", peer="SOT", packet=b"MI90\x04"),
+            CircuitEvent(seq=4, time=time + 2, logs="sc", text="down\x04"),
         ]
         self.start()
         self.log.write(events)
@@ -174,9 +175,9 @@ class CrashTests(DayLogTest):
         self.log.settle()
         # Two alike, so that counting matters.
         tail = [*self.write(NOON, NOON, text="same"), *self.write(NOON + 1)]
-        file, marks, whole = self.folder / "ms0124.log", self.journal.marks, logged(*settled, *tail)
+        file, mark, whole = self.folder / "ms0124.log", self.journal.mark, logged(*settled, *tail)
         for place in range(len(logged(*settled)), len(whole) + 1):
-            self.journal.marks = dict(marks)
+            self.journal.mark = mark
             file.write_bytes(damage(whole, place))
             self.start()
             self.assertEqual(file.read_bytes(), whole, f"at byte {place}")
@@ -191,7 +192,7 @@ class CrashTests(DayLogTest):
         self.crash_with(lambda whole, at: (whole[:at] + b"\0" + whole[at + 1 :])[: len(whole)])
 
     def test_a_tail_longer_than_a_page_is_completed(self):
-        self.patch(DayLog, "PAGE", 2)
+        self.patch(MemoryJournal, "PAGE", 2)
         self.crash_with(lambda whole, place: whole[:place])
 
     def test_dying_after_any_byte_around_midnight_and_again_in_recovery(self):
@@ -251,9 +252,9 @@ class CrashTests(DayLogTest):
         self.start()
         self.write(NOON)
         marks_when_synced = []
-        self.patch(os, "fsync", lambda _: marks_when_synced.append(self.journal.marks["log.s"]))
+        self.patch(os, "fsync", lambda _: marks_when_synced.append(self.journal.mark))
         self.log.settle()
-        self.assertEqual([mark["seq"] for mark in marks_when_synced], [0])
+        self.assertEqual([mark.seq for mark in marks_when_synced], [0])
         self.assertEqual(self.log.settled, 1)
 
 

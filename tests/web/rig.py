@@ -10,6 +10,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 from twisted.internet.address import IPv4Address
+from twisted.internet.defer import fail
 from twisted.internet.error import ConnectionDone
 from twisted.internet.testing import MemoryReactorClock, StringTransport
 from twisted.python.failure import Failure
@@ -20,8 +21,9 @@ from mtnd.node.context import NodeContext
 from mtnd.node.node import Node
 from mtnd.node.peer_connector import PeerConnector
 from mtnd.storage.journal import StorageError
-from mtnd.storage.sqlite_journal import SqliteJournal
+from mtnd.storage.sqlite.journal import SqliteJournal
 from mtnd.storage.tokens import Tokens
+from mtnd.threads import result_now
 from mtnd.web.api import Api
 from mtnd.web.site import WebFactory
 from tests.acceptance.harness import Response
@@ -64,14 +66,14 @@ class WebTest(SynchronousTestCase):
         context = NodeContext(
             config_from(settings, self.folder), self.clock, lambda: 1.8e9 + self.clock.seconds()
         )
-        self.node = Node(context, SqliteJournal(self.folder, "AMR"))
+        self.node = Node(context, SqliteJournal(None, self.folder, "AMR"))
         self.tokens = Tokens(self.folder)
         self.tokens.ensure_first()
         self.token = (self.folder / "api.token").read_text().strip()
         self.api = Api(self.node, self.tokens)
         self.web = WebFactory(self.clock, self.api)
-        self.node.start()
-        self.addCleanup(self.node.stop)
+        result_now(self.node.start())
+        self.addCleanup(lambda: result_now(self.node.stop()))
         connector = PeerConnector(self.clock, self.node)
         connector.start()
         self.cfd = Connection(connector.server)
@@ -91,7 +93,7 @@ class WebTest(SynchronousTestCase):
 
     def break_journal(self):
         def commit(batch):
-            raise StorageError("the disk is full")
+            return fail(StorageError("the disk is full"))
 
         self.patch(self.node.work.journal, "commit", commit)
 

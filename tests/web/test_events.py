@@ -1,3 +1,4 @@
+from mtnd.daemon.eisec_reporter import JournalReporter
 from mtnd.node.feed import Feed
 from tests.samples import request, request_packet
 from tests.web.rig import WebTest
@@ -137,3 +138,15 @@ class ExternalCadTests(EventTest):
         self.assertEqual(self.from_cfd(request_packet("CFD4000000001")), "")
         first = self.stream("cad=1").events()[0]
         self.assertEqual((first["flag"], first["message"]["incident_id"]), ("U", "CFD4000000001"))
+
+
+class PrivacyTests(WebTest):
+    def test_a_read_only_token_is_not_told_which_number_was_looked_up(self):
+        wall = self.tokens.create("wall", read_only=True)
+        streams = [self.stream(token=token) for token in (wall, True)]
+        JournalReporter(self.node).audit("a1", "01632960123", "desk")
+        self.settle()
+        pages = [self.request("GET", "/v1/events", token=token).body for token in (wall, True)]
+        seen = [*(stream.events() for stream in streams), *pages]
+        self.assertEqual(["01632960123" in str(each) for each in seen], [False, True] * 2)
+        self.assertEqual(seen[0][-1]["text"], "EISEC lookup")

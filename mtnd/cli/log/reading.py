@@ -13,8 +13,8 @@ from mtnd.cli import options
 from mtnd.cli.errors import Failed, WrongUse
 from mtnd.cli.output import warn
 from mtnd.mtn import CodeTables
+from mtnd.reports.attribution import AGENCY_CODE
 from mtnd.reports.files import find_files, scratch_file
-from mtnd.reports.keepers import AGENCY_CODE
 from mtnd.reports.logs import Logs, Progress, no_progress
 from mtnd.reports.period import Period, parse_moment
 from mtnd.reports.reader import Entry

@@ -4,7 +4,7 @@ import signal
 from collections.abc import Callable
 
 
-class Hangups:
+class ReloadSignal:
     """One that comes before anybody listens is kept, since the file may already have been read."""
 
     def __init__(self) -> None:

@@ -1,0 +1,1 @@
+"""The journal as one SQLite file. No other package knows of SQLite."""
