@@ -3,7 +3,7 @@ import signal
 
 from tests.acceptance.harness import wait_until
 from tests.browser.browsing import BrowserTest, fill, press
-from tests.samples import request, request_packet
+from tests.samples import request, request_packet, unit_status
 
 MARKUP = "<img src=x onerror=alert(1)><script>alert(2)</script><u>&amp;"
 
@@ -33,7 +33,7 @@ class WorkTests(BrowserTest):
         asking.keyboard.press("Control+Enter")
         self.shows(asking, "#incident", "Acknowledged")
 
-        self.shows(serving, "#incidents", "ALS ambulance · CoCoCo Fire District → American Medical")
+        self.shows(serving, "#incidents", "ALS ambulance: 0 of 1 sent · CoCoCo Fire District → Am")
         serving.locator("#waiting").get_by_text("12 Elm Street").click()
         press(serving, "Assign a unit")
         press(serving, "M61")
@@ -50,7 +50,11 @@ class WorkTests(BrowserTest):
         self.expect(serving.locator("#waiting")).to_be_empty()
         press(asking, "Ask for more")
         press(asking, "Send request for more")
-        self.shows(serving, "#incident .state", "More wanted")
+        self.shows(serving, "#incident .state", "1 of 2 sent")
+        for page in (asking, serving):
+            page.once("dialog", lambda dialog: dialog.accept())
+            press(page, "No more needed")
+            self.shows(page, "#incident", "0 of 1 sent, no more needed")
 
         press(serving, "On scene")
         press(serving, "Transporting")
@@ -108,6 +112,30 @@ class WorkTests(BrowserTest):
 
 
 class ShowTests(BrowserTest):
+    def test_a_shortfall_a_corrected_address_and_a_raised_level(self):
+        amr = self.provider()
+        page, line = self.board(amr), self.call(amr.port)
+        first, moved = "CFD4000000001", "CFD4000000002"
+        line.send(request_packet(first))
+        line.send(f"MI01{moved}^A|3||A^50|N|Main|ST||MTZ^^4B|||37.989,-122.086^Unwell^^26A01¶")
+        self.expect(page.locator("#incidents .place")).to_have_text(
+            [re.compile("Elm"), re.compile("Main")]
+        )
+        amr.send("CFD", unit_status(moved, "DI", equipment="BAM2"))
+        line.send(f"MI03{moved}^^12||Broadway^^^^^09E01¶")
+        top = "#incidents li:first-child"
+        for text in (
+            "Code 3Echo",
+            "12 Broadway, Martinez",
+            "was 50 N Main Street #4B",
+            "1 of 3 sent",
+        ):
+            self.shows(page, top, text)
+        self.shows(page, "#alerts", "Incident changed")
+        page.locator(f"{top} a").click()
+        for text in ("Street from Main to Broadway", "Apartment: 4B", "In place of ALS ambulance"):
+            self.shows(page, "#incident", text)
+
     def test_most_urgent_first_with_tests_last_and_clocks_running(self):
         amr = self.provider()
         cfd = self.requestor(amr)

@@ -7,7 +7,7 @@ import { failureReceipt } from "./receipts.js";
 import { mayAct, now, ours, state } from "./state.js";
 import { refresh } from "./sync.js";
 import { runningClock } from "./times.js";
-import { needsUnit, place } from "./words.js";
+import { place } from "./words.js";
 
 // Most pressing first.
 const TITLES = {
@@ -15,6 +15,8 @@ const TITLES = {
   undeliverable: "Not delivered",
   "no-acknowledgment": "No acknowledgment",
   "no-assignment": "No unit assigned",
+  "incident-changed": "Incident changed",
+  "incomplete-request": "No location",
   "hand-off": "Handed to us",
   unattended: "Nobody watching",
   "cad-down": "CAD down",
@@ -34,7 +36,7 @@ const UNSTORED = 0;
 const ON_A_WALL_MS = 120_000;
 
 export function waitingForUs() {
-  const waiting = (i) => ours(i.provider) && !i.test && i.request.type === "01" && needsUnit(i);
+  const waiting = (i) => ours(i.provider) && !i.test && i.owed > 0;
   return mostUrgentFirst([...state.open.values()].filter(waiting));
 }
 
@@ -74,7 +76,7 @@ function stripLink(incident, label, since) {
   return el(
     "a",
     { href: incidentLink(incident.id), "data-key": `${label} ${incident.id}` },
-    `${label} · ${place(incident.request)} `,
+    `${label} · ${place(incident)} `,
     runningClock(since),
   );
 }

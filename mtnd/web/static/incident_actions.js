@@ -26,17 +26,18 @@ export function incidentActions(incident) {
   if (!mayAct()) return null;
   const to = counterpart(incident);
   const providing = ours(incident.provider);
-  const owed = providing && incident.requests.some((request) => !request.acknowledged);
+  const unanswered = providing && incident.requests.some((request) => !request.acknowledged);
   const acknowledge = () => sendAtOnce(to, { type: "02", incident_id: incident.id });
   return el(
     "div.buttons",
-    owed && button(incident, "Acknowledge", acknowledge, "primary"),
+    unanswered && button(incident, "Acknowledge", acknowledge, "primary"),
     to &&
       button(incident, "Assign a unit", () => openUnitStatus(incident), providing ? "primary" : ""),
     ours(incident.requestor) && [
       button(incident, "Update", () => openUpdate(incident)),
       button(incident, "Ask for more", () => openMore(incident)),
     ],
+    incident.owed > 0 && button(incident, "No more needed", () => withdraw(incident.id)),
     incident.state !== "closed" && button(incident, "Close here", () => close(incident.id)),
   );
 }
@@ -65,12 +66,17 @@ export function unitActions(incident, unit) {
   );
 }
 
-async function close(id) {
-  if (!confirm(`Close ${id} here? The other agency is not told, and no unit is called off.`))
-    return;
+const close = (id) =>
+  actHere(id, "close", `Close ${id} here? The other agency is not told, and no unit is called off.`);
+
+const withdraw = (id) =>
+  actHere(id, "withdraw", `No more units for ${id}? The other agency is not told: telephone them.`);
+
+async function actHere(id, action, question) {
+  if (!confirm(question)) return;
   try {
-    await post(`incidents/${encodeURIComponent(id)}/close`);
+    await post(`incidents/${encodeURIComponent(id)}/${action}`);
   } catch (problem) {
-    failureReceipt(`${id} was not closed: ${problem.message}`);
+    failureReceipt(`Nothing was done about ${id}: ${problem.message}`);
   }
 }

@@ -2,7 +2,7 @@
 
 import { incidentActions, unitActions } from "./incident_actions.js";
 import { byId, el, facts, joined, show } from "./dom.js";
-import { stateBadge, urgencyBadge } from "./incidents.js";
+import { earlierPlace, stateBadge, urgencyBadge } from "./incidents.js";
 import { planView } from "./plan.js";
 import { state } from "./state.js";
 import { between, runningClock, timeOfDay } from "./times.js";
@@ -34,6 +34,7 @@ export function drawIncidentPage() {
     incident.gaps?.map(gap),
     incidentActions(incident),
     el("div.columns", section("Location", location(incident)), section("Call", call(incident))),
+    incident.changes.length > 0 && section("Changes", changes(incident)),
     section("Remarks", remarks(incident)),
     section("Timeline", timelines(incident)),
     incident.plan && section("Plan", planView(incident.plan)),
@@ -50,7 +51,8 @@ function heading(incident) {
     urgencyBadge(incident),
     el(
       "div.what",
-      el("h2.place", words.place(incident.request)),
+      el("h2.place", words.place(incident)),
+      earlierPlace(incident),
       el("span.line.quiet", `${incident.id} · opened ${timeOfDay(incident.opened)}`),
     ),
     el("span.progress", stateBadge(incident)),
@@ -68,7 +70,12 @@ function gap({ from, to }) {
   );
 }
 
-function location({ request, point }) {
+function location(incident) {
+  const { point, unconfirmed = [] } = incident;
+  const request = words.confirmed(incident);
+  const doubted = unconfirmed.map(
+    (path) => `${words.fieldName(path)}: ${words.valueAt(incident.request, path)}`,
+  );
   return facts([
     ["Address", words.street(request.address)],
     ["Apartment", request.apartment],
@@ -79,7 +86,25 @@ function location({ request, point }) {
     ["Position", point ? `${point.lat.toFixed(5)}, ${point.lon.toFixed(5)}` : request.position],
     ["County map", request.county_map],
     ["Thomas map", request.thomas_map],
+    [
+      "▲ Unconfirmed",
+      doubted.length > 0 &&
+        el("span.caution", ["Given for the earlier address:", ...doubted].join("\n")),
+    ],
   ]);
+}
+
+function changes(incident) {
+  return facts(
+    incident.changes.map(({ time, field, from, to, undelivered }) => [
+      timeOfDay(time),
+      [
+        undelivered && el("b.caution", "▲ Not delivered: "),
+        `${words.fieldName(field)} from ${from} to `,
+        el("b", to),
+      ],
+    ]),
+  );
 }
 
 function call(incident) {
@@ -90,7 +115,7 @@ function call(incident) {
   return facts([
     ["Requestor", agency(incident.requestor, request.requestor_incident_id)],
     ["Provider", agency(incident.provider, incident.provider_incident_id)],
-    ["Wanted", words.equipmentWanted(request)],
+    ["Wanted", words.requested(incident).join("\n")],
     ["Response", words.withCode("response_codes", request.response_code)],
     [
       "Determinant",
@@ -127,6 +152,7 @@ function timelines(incident) {
 function unitTimeline(incident, unit) {
   const name = (status) => words.spelled("unit_statuses", status);
   const times = Object.entries(unit.times).map(([status, time]) => [name(status), time]);
+  const asked = words.spelled("requested_equipment", incident.requests[unit.fills]?.equipment);
   const transport = [
     unit.destination && `To ${words.withCode("destinations", unit.destination)}`,
     unit.passenger_count !== undefined && `${unit.passenger_count} aboard`,
@@ -139,6 +165,7 @@ function unitTimeline(incident, unit) {
       "div.who",
       el("b", `${unit.agency} ${unit.unit_id}`),
       el("small.quiet", words.unitEquipment(unit.equipment)),
+      unit.substitute && el("small.caution", `▲ In place of ${asked}`),
     ),
     steps(incident, times, name(unit.status)),
     transport.some(Boolean) && el("p.quiet", joined(transport, " · ")),

@@ -12,15 +12,9 @@ const MOST_SHOWN = 300;
 
 export const incidentLink = (id) => `#incident=${encodeURIComponent(id)}`;
 
-/** The highest level that was asked for, if it agrees with the incident's urgency. */
-function level({ request, requests, urgency }) {
-  const own = request.response_code?.match(/^[A-EO]$/i)?.[0];
-  const first = own ?? request.determinant?.match(/^\d\d?([A-Z])/i)?.[1];
-  const asked = [first, ...requests.map((more) => more.response_code)];
-  return [...(urgency === 3 ? "EDC" : "BAO")].find((letter) =>
-    asked.some((code) => code?.toUpperCase() === letter),
-  );
-}
+/** A level is shown only where it agrees with the urgency that was asked for. */
+const level = ({ level, urgency }) =>
+  (urgency === 3 ? "EDC" : "BAO").includes(level) ? level : undefined;
 
 function rank(incident) {
   // With no level it ranks as a Delta, since nothing says that it is less.
@@ -73,6 +67,11 @@ export function stateBadge(incident) {
   return due ? el("span.state.due", `○ ${text}`) : el("span.state", `✓ ${text}`);
 }
 
+export function earlierPlace(incident) {
+  const earlier = words.earlierPlace(incident);
+  return earlier && el("span.line.caution", `▲ Moved: was ${earlier}`);
+}
+
 function complaint({ request, test, descriptions: [description] = [] }) {
   const coded = !test && words.spelled("incident_codes", request.incident_code);
   return el(
@@ -96,10 +95,11 @@ function card(incident) {
       urgencyBadge(incident),
       el(
         "span.what",
-        el("span.line", el("b.place", words.place(request)), " ", request.text),
+        el("span.line", el("b.place", words.place(incident)), " ", request.text),
+        earlierPlace(incident),
         complaint(incident),
         remark && el("span.line", `✎ ${timeOfDay(remark.time)} ${remark.text}`),
-        el("span.line.quiet", joined([words.equipmentWanted(request), route], " · ")),
+        el("span.line.quiet", joined([...words.requested(incident), route], " · ")),
         incident.plan && el("span.line.quiet", planLine(incident.plan)),
       ),
       el(
@@ -125,7 +125,7 @@ function closedRow(incident) {
     el(
       "a.row",
       { href: incidentLink(incident.id), "data-key": incident.id },
-      el("span.grow", incident.test && el("b", "TEST "), words.place(incident.request)),
+      el("span.grow", incident.test && el("b", "TEST "), words.place(incident)),
       el("span.quiet", `${words.stateWords(incident)} ${timeOfDay(incident.closed)}`),
     ),
   );

@@ -15,8 +15,8 @@ const KINDS = [
   ["test", "Test only"],
 ];
 
-const count = (width) =>
-  input("Units", "equipment_count", width, { type: "number", min: 1, max: 99, value: 1 });
+const count = (width, min = 1) =>
+  input("Units", "equipment_count", width, { type: "number", min, max: 99, value: 1 });
 
 function locationFields() {
   return [
@@ -119,7 +119,7 @@ export function openMore({ id, provider, request }) {
           value: request.equipment,
           required: true,
         }),
-        count(3),
+        count(3, 0),
         codeSelect("Response", "response_code", 12, "response_codes", "Choose…", {
           value: request.response_code,
           required: true,

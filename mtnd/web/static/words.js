@@ -25,9 +25,15 @@ export function unitEquipment(code) {
   return `${joined([category, code.slice(3) && `type ${code.slice(3)}`])}, ${capability}`;
 }
 
-export function equipmentWanted(request) {
-  const what = spelled("requested_equipment", request.equipment) ?? "Equipment not given";
-  return request.equipment_count > 1 ? `${request.equipment_count} × ${what}` : what;
+/** Each request that asks for units, as in "ALS ambulance: 1 of 3 sent". */
+export function requested({ requests, request }) {
+  const unsent = { equipment: request.equipment, count: request.equipment_count ?? 1, filled: 0 };
+  return (requests.length ? requests : [unsent])
+    .filter(({ count }) => count > 0)
+    .map(({ equipment, count, filled, withdrawn }) => {
+      const what = spelled("requested_equipment", equipment) ?? "Any unit";
+      return `${what}: ${filled} of ${count} sent${withdrawn ? ", no more needed" : ""}`;
+    });
 }
 
 export function street(address = {}) {
@@ -42,8 +48,57 @@ export function community(request) {
 
 export const crossStreets = (request) => joined((request.cross_streets ?? []).map(street), " / ");
 
-/** The best that a request has for where to go, in one line. */
-export function place(request) {
+/** A copy of a request with other values at these paths, such as `cross_streets[0].name`. */
+function withValues(request, pairs) {
+  const copy = structuredClone(request);
+  for (const [path, value] of pairs) {
+    const names = path.match(/\w+/g);
+    const last = names.pop();
+    names.reduce((part, name) => part[name], copy)[last] = value;
+  }
+  return copy;
+}
+
+const without = (request, paths) =>
+  withValues(
+    request,
+    paths.map((path) => [path, undefined]),
+  );
+
+/** What a request says of its present place: nothing that was given for an earlier one. */
+export const confirmed = ({ request, unconfirmed = [] }) => without(request, unconfirmed);
+
+export const place = (incident) => oneLine(confirmed(incident));
+
+/** Where it was before its address was last corrected, if it has been. */
+export function earlierPlace({ request, changes }) {
+  const moves = changes.filter(({ field }) => /^(address\.|apartment)/.test(field));
+  const latest = moves.filter(({ time }) => time === moves.at(-1).time);
+  const undone = latest.map((change) => [change.field, change.from]);
+  return latest.length > 0 && oneLine(withValues(request, undone));
+}
+
+const FIELDS = {
+  "address.name": "Street",
+  "address.number": "Number",
+  "address.type": "Street type",
+  "address.community": "Community",
+};
+
+export const fieldName = (path) =>
+  FIELDS[path] ??
+  sentence(
+    path
+      .replace(/s\[(\d)\]/, (_, place) => ` ${Number(place) + 1}`)
+      .replace(/^address\./, "")
+      .replace(/[._]/g, " "),
+  );
+
+export const valueAt = (request, path) =>
+  path.match(/\w+/g).reduce((part, name) => part[name], request);
+
+/** The best that a request has for where to go. */
+function oneLine(request) {
   const address = joined([street(request.address), request.apartment && `#${request.apartment}`]);
   const crossing = crossStreets(request);
   const where =
@@ -76,21 +131,19 @@ export function stateWords(incident) {
   if (incident.state === "closed") return CLOSINGS[incident.closed_as] ?? "Closed";
   if (incident.state === "undelivered") return "Not delivered";
   if (incident.state === "requested") return "Not acknowledged";
-  if (incident.state === "assigned") return needsUnit(incident) ? "More wanted" : "Unit assigned";
+  const sent = incident.requests.reduce((sum, { filled }) => sum + filled, 0);
+  if (sent > 0 && incident.owed > 0) return `${sent} of ${sent + incident.owed} sent`;
+  if (incident.state === "assigned") return incident.owed > 0 ? "More wanted" : "Unit assigned";
   if (incident.test) return "Acknowledged";
-  return incident.request.type === "06" ? "Handed over" : "No unit yet";
+  if (incident.owed > 0) return "No unit yet";
+  return incident.request.type === "06" ? "Handed over" : "No unit needed";
 }
 
 export const FINISHED = ["CO", "A1", "AA"];
 
-/** No provider's unit is working on it, or none has joined since more was asked for. */
-export function needsUnit(incident) {
-  if (incident.state !== "assigned") return incident.state !== "closed";
-  const more = incident.requests.findLast((request) => request.type === "05");
-  const joinedAt = (unit) => Object.values(unit.times).sort()[0];
-  const provided = incident.units.filter((unit) => unit.agency === incident.provider);
-  return Boolean(more) && !provided.some((unit) => joinedAt(unit) >= more.time);
-}
+/** A unit is owed, or a hand-off has none. */
+export const needsUnit = ({ state, owed, request }) =>
+  state !== "closed" && (owed > 0 || (request.type === "06" && state !== "assigned"));
 
 export function sentence(text) {
   return text.charAt(0).toUpperCase() + text.slice(1);
