@@ -15,12 +15,13 @@ test: $(VENV)/.installed-dev
 	PYTHONPATH="$(CURDIR)" $(BIN)/python -m twisted.trial $(TESTS)
 
 pytest: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest -q
+	$(BIN)/python -m pytest -q $(PYTEST_TESTS)
 
 check: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict mtnd
+	$(BIN)/lint-imports --no-cache
 	cd twisted/plugins && MYPYPATH=../.. "$(abspath $(BIN))/mypy" --strict \
 		--config-file ../../setup.cfg --cache-dir ../../.mypy_cache mtnd_plugin.py
 
