@@ -1,13 +1,14 @@
 """Create, list and revoke the named tokens of a node, running or not. A change is immediate."""
 
 import sys
+import time
 from argparse import ArgumentParser, Namespace
 
 from mtnd.cli import options
 from mtnd.cli.errors import Failed
 from mtnd.cli.output import local_time, print_json, print_table, say
 from mtnd.formatting import rfc3339
-from mtnd.storage.tokens import FIRST_TOKEN_FILE, FIRST_TOKEN_NAME, Tokens
+from mtnd.storage.tokens import FIRST_TOKEN_FILE, FIRST_TOKEN_NAME, FRESH_SECONDS, Tokens
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -55,6 +56,8 @@ def _list(tokens: Tokens, arguments: Namespace) -> None:
 
 def _revoke(tokens: Tokens, arguments: Namespace) -> None:
     tokens.revoke(arguments.name)
+    # So that a running node has ended its streams by the time that this says so.
+    time.sleep(2 * FRESH_SECONDS)
     if arguments.json:
         print_json({"name": arguments.name, "revoked": True})
     elif arguments.name == FIRST_TOKEN_NAME:

@@ -40,7 +40,7 @@ from mtnd.node.raw_link import RawLinkFactory
 from mtnd.storage.journal import StorageError
 from mtnd.storage.sqlite.journal import SqliteJournal
 from mtnd.storage.state_folder import StateFolder
-from mtnd.storage.tokens import FIRST_TOKEN_FILE, Tokens
+from mtnd.storage.tokens import FIRST_TOKEN_FILE, FileTokenSource, Tokens, TokensInForce
 from mtnd.threads import result_now
 from mtnd.web.api import Api
 from mtnd.web.site import WebFactory
@@ -78,7 +78,9 @@ class Daemon(Service):
         self._pager = Pager(reactor, self.node.work, self.node.alerting)
         metrics = CollectorRegistry()
         self._parts = [part(reactor, self.node, metrics) for part in PARTS]
-        self._api = Api(self.node, Tokens(config.state_dir))
+        self._token_files = Tokens(config.state_dir)
+        tokens = TokensInForce(reactor, FileTokenSource(reactor, self._token_files))
+        self._api = Api(self.node, tokens)
         for part in self._parts:
             self.node.amenders.append(part.amend)
             self._api.extend(part.routes(), part.schemas(), part.status, part.describe)
@@ -110,7 +112,8 @@ class Daemon(Service):
         config = self.node.context.config
         with self._refusing_to_start():
             self._folder.claim()
-            self._api.tokens.ensure_first()
+            self._token_files.ensure_first()
+            result_now(self._api.tokens.refresh())
             self._listen(on_files=True)
             result_now(self.node.start())
             for part in self._parts:

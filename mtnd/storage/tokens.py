@@ -1,4 +1,4 @@
-"""Who may use the API. A change takes effect at the node's next request."""
+"""Who may use the API: the files that hold the tokens, and a running node's view of them."""
 
 import fcntl
 import hashlib
@@ -8,21 +8,28 @@ import os
 import re
 import secrets
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
+from twisted.internet.defer import Deferred, succeed
+from twisted.internet.interfaces import IDelayedCall, IReactorTime
 from twisted.logger import Logger
+from twisted.python.failure import Failure
 
+from mtnd.clocks import cancel
 from mtnd.storage.journal import StorageError
 from mtnd.storage.state_folder import make_private_folder, write_private
+from mtnd.threads import Worker
 
 _log = Logger()
 
 FIRST_TOKEN_FILE = "api.token"
 FIRST_TOKEN_NAME = "admin"
 FORMAT = 1
+# A node trusts what it has read for this long. `mtnd token revoke` outwaits it.
+FRESH_SECONDS = 0.25
 
 _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,39}")
 
@@ -47,7 +54,6 @@ class Tokens:
         self._named_file = folder / "tokens.json"
         self._read_at: object = None
         self._tokens: list[Token] = []
-        self._unreadable = False
 
     def ensure_first(self) -> None:
         with self._changing():
@@ -66,27 +72,6 @@ class Tokens:
                 f"cannot read the tokens in {self._named_file.parent}: {error}"
             ) from None
         return self._tokens
-
-    def in_force(self) -> list[Token]:
-        """While a file is unreadable the last good ones stand, or it would shut out the CAD."""
-        try:
-            self.all()
-        except StorageError as error:
-            if not self._unreadable:
-                _log.error("{error}; the tokens read before stay in force", error=error)
-            self._unreadable = True
-        else:
-            self._unreadable = False
-        return self._tokens
-
-    def for_secret(self, secret: str) -> Token | None:
-        digest = _digest(secret)
-        return next((t for t in self.in_force() if hmac.compare_digest(t.digest, digest)), None)
-
-    def for_cookie(self, cookie: bytes) -> Token | None:
-        return next(
-            (t for t in self.in_force() if hmac.compare_digest(t.cookie.encode(), cookie)), None
-        )
 
     def create(self, name: str, read_only: bool) -> str:
         """Give the new secret, which is not kept. Raises ValueError for an unusable name."""
@@ -146,6 +131,97 @@ class Tokens:
     def _write_named(self, tokens: list[Token]) -> None:
         stored = {"format": FORMAT, "tokens": [token._asdict() for token in tokens]}
         write_private(self._named_file, json.dumps(stored, indent=1).encode())
+
+
+class TokenSource(Protocol):
+    def read(self) -> "Deferred[list[Token]]":
+        """Every token, as of now. It must not block the reactor. Fails with StorageError."""
+
+
+class FileTokenSource:
+    def __init__(self, reactor: Any, files: Tokens) -> None:
+        self._worker = Worker(reactor, "tokens")
+        self._files = files
+
+    def read(self) -> "Deferred[list[Token]]":
+        return self._worker.run(self._files.all)
+
+
+class TokensInForce:
+    """While the source fails or stalls the last good tokens stand, or it would shut out the CAD."""
+
+    # The longest that a request waits for the source. A stall costs this once.
+    PATIENCE_SECONDS = 1.0
+
+    def __init__(self, clock: IReactorTime, source: TokenSource) -> None:
+        self._clock = clock
+        self._source = source
+        self._tokens: list[Token] = []
+        self._fresh_until = float("-inf")
+        # Set while a read is under way, and no longer active once that is overdue.
+        self._deadline: IDelayedCall | None = None
+        self._for_this_read: list[Deferred[None]] = []
+        self._for_next_read: list[Deferred[None]] = []
+        self._troubled = False
+
+    def has(self, token: Token) -> bool:
+        """As of the last read."""
+        return any(each.digest == token.digest for each in self._tokens)
+
+    async def for_secret(self, secret: str) -> Token | None:
+        digest = _digest(secret)
+        return await self._find(lambda token: hmac.compare_digest(token.digest, digest))
+
+    async def for_cookie(self, cookie: bytes) -> Token | None:
+        return await self._find(lambda token: hmac.compare_digest(token.cookie.encode(), cookie))
+
+    def refresh(self) -> "Deferred[None]":
+        """Fires when a read that began after this call has ended, or the source has stalled."""
+        if self._deadline and not self._deadline.active():
+            return succeed(None)
+        done: Deferred[None] = Deferred()
+        self._for_next_read.append(done)
+        if not self._deadline:
+            self._read()
+        return done
+
+    async def _find(self, matches: Callable[[Token], bool]) -> Token | None:
+        # One that is not known may have been made a moment ago.
+        if self._clock.seconds() >= self._fresh_until or not any(map(matches, self._tokens)):
+            await self.refresh()
+        return next(filter(matches, self._tokens), None)
+
+    def _read(self) -> None:
+        self._for_this_read, self._for_next_read = self._for_next_read, []
+        self._deadline = self._clock.callLater(self.PATIENCE_SECONDS, self._stop_waiting)
+        began = self._clock.seconds()
+        self._source.read().addBoth(self._take, began)
+
+    def _take(self, outcome: list[Token] | Failure, began: float) -> None:
+        cancel(self._deadline)
+        self._deadline = None
+        if isinstance(outcome, Failure):
+            self._complain(outcome.getErrorMessage())
+        else:
+            self._tokens, self._troubled = outcome, False
+            self._fresh_until = began + FRESH_SECONDS
+        waiting, self._for_this_read = self._for_this_read, []
+        for done in waiting:
+            done.callback(None)
+        if self._for_next_read and not self._deadline:
+            self._read()
+
+    def _stop_waiting(self) -> None:
+        self._complain(f"reading the tokens has taken {self.PATIENCE_SECONDS:g} s")
+        waiting = self._for_this_read + self._for_next_read
+        self._for_this_read, self._for_next_read = [], []
+        for done in waiting:
+            done.callback(None)
+
+    def _complain(self, why: str) -> None:
+        if not self._troubled:
+            _log.error("{why}; the tokens read before stay in force", why=why)
+        self._troubled = True
 
 
 def _new_secret() -> str:

@@ -4,7 +4,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from mtnd.formatting import Json
-from mtnd.storage.tokens import Token, Tokens
+from mtnd.storage.tokens import Token, TokensInForce
 from mtnd.web.problems import Problem, invalid
 from mtnd.web.routing import Access, Call, Route
 from mtnd.web.schemas import TEXT, record, ref
@@ -14,7 +14,7 @@ class Gate:
     # The longest that browsers keep a cookie. A wall screen must outlast a restart.
     COOKIE_SECONDS = 400 * 86400
 
-    def __init__(self, tokens: Tokens, agency: str) -> None:
+    def __init__(self, tokens: TokensInForce, agency: str) -> None:
         self._tokens = tokens
         self._agency = agency
 
@@ -42,35 +42,35 @@ class Gate:
             ),
         ]
 
-    def admit(self, request: Any, access: Access) -> Token | None:
+    async def admit(self, request: Any, access: Access) -> Token | None:
         if request.method not in (b"GET", b"HEAD"):
             refuse_other_origins(request)
         if access is Access.OPEN:
             return None
-        token = self._identify(request)
+        token = await self._identify(request)
         if token is None:
             raise Problem(401, "send a known token, as in Authorization: Bearer TOKEN")
         if access is Access.WRITE:
             require_full(token)
         return token
 
-    def _identify(self, request: Any) -> Token | None:
+    async def _identify(self, request: Any) -> Token | None:
         if authorization := request.getHeader(b"authorization"):
             scheme, _, secret = authorization.decode("latin-1").partition(" ")
             if scheme.lower() == "bearer":
-                return self._tokens.for_secret(secret.strip())
+                return await self._tokens.for_secret(secret.strip())
         cookie = request.getCookie(self._cookie_name(request))
-        return self._tokens.for_cookie(cookie) if cookie else None
+        return await self._tokens.for_cookie(cookie) if cookie else None
 
     def _cookie_name(self, request: Any) -> bytes:
         """Cookies ignore ports, and one host may run several nodes."""
         return f"mtnd-{self._agency}-{getattr(request.getHost(), 'port', 0)}".encode()
 
-    def _log_in(self, call: Call) -> Json:
+    async def _log_in(self, call: Call) -> Json:
         secret = call.json(["token"]).get("token")
         if not isinstance(secret, str):
             raise invalid("token", "must be a string")
-        token = self._tokens.for_secret(secret.strip())
+        token = await self._tokens.for_secret(secret.strip())
         if token is None:
             raise Problem(401, "that token is not known here")
         self._set_cookie(call.request, token.cookie, self.COOKIE_SECONDS)

@@ -6,7 +6,7 @@ from copy import deepcopy
 from mtnd.dispatch.incidents import Incident
 from mtnd.formatting import Json
 from mtnd.node.node import Node
-from mtnd.storage.tokens import Tokens
+from mtnd.storage.tokens import TokensInForce
 from mtnd.web import openapi
 from mtnd.web.access import Gate
 from mtnd.web.board import BoardRoutes
@@ -19,7 +19,7 @@ from mtnd.web.state import StateRoutes
 
 
 class Api:
-    def __init__(self, node: Node, tokens: Tokens) -> None:
+    def __init__(self, node: Node, tokens: TokensInForce) -> None:
         self.tokens = tokens
         self.gate = Gate(tokens, node.context.agency)
         self._state = StateRoutes(node)

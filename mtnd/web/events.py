@@ -1,8 +1,11 @@
 """The route for events, in pages or as a stream."""
 
+from twisted.internet.task import LoopingCall
+
+from mtnd.clocks import cancel, every
 from mtnd.formatting import Json
 from mtnd.node.node import Node
-from mtnd.storage.tokens import Tokens
+from mtnd.storage.tokens import FRESH_SECONDS, TokensInForce
 from mtnd.web.access import refuse_other_origins, require_full
 from mtnd.web.problems import invalid
 from mtnd.web.routing import JSON_TYPE, Call, Parameter, Route, whole_number
@@ -14,10 +17,11 @@ class EventRoutes:
     PAGE = 1000
     LARGEST_PAGE = 5000
 
-    def __init__(self, node: Node, tokens: Tokens) -> None:
+    def __init__(self, node: Node, tokens: TokensInForce) -> None:
         self._node = node
         self._tokens = tokens
         self._streams: set[EventStream] = set()
+        self._token_checks: LoopingCall | None = None
 
     def routes(self) -> list[Route]:
         return [
@@ -58,12 +62,23 @@ class EventRoutes:
         as_cad = self._attaches(call)
         stream = EventStream(self._node, call, self._tokens)
         after = self._resume_point(call, as_cad)
+        if not self._streams:
+            self._token_checks = every(self._node.context.clock, FRESH_SECONDS, self._check_tokens)
         self._streams.add(stream)
         try:
             await stream.run(after, as_cad)
         finally:
             self._streams.discard(stream)
+            if not self._streams:
+                cancel(self._token_checks)
         return None
+
+    def _check_tokens(self) -> None:
+        def end_revoked(_: None) -> None:
+            for stream in [stream for stream in self._streams if stream.revoked]:
+                stream.end()
+
+        self._tokens.refresh().addCallback(end_revoked)
 
     async def _page(self, call: Call) -> Json:
         after = call.number("after", 0)

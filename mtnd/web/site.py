@@ -131,7 +131,7 @@ def _application(api: Api) -> Klein:
 
 
 async def _serve(api: Api, route: Route, request: Any, path: dict[str, str]) -> bytes | None:
-    call = Call(request, api.gate.admit(request, route.access), path)
+    call = Call(request, await api.gate.admit(request, route.access), path)
     answer = await maybeDeferred(route.handler, call)
     if answer is None:
         return None

@@ -11,7 +11,7 @@ from mtnd.dispatch.events import Event
 from mtnd.formatting import Json
 from mtnd.node.feed import Feed
 from mtnd.node.node import Node
-from mtnd.storage.tokens import Token, Tokens
+from mtnd.storage.tokens import Token, TokensInForce
 from mtnd.web.routing import Call
 
 STREAM_TYPE = "text/event-stream"
@@ -21,7 +21,7 @@ class EventStream:
     # A comment this often lets a reader tell a quiet night from a dead stream.
     BEAT_SECONDS = 5.0
 
-    def __init__(self, node: Node, call: Call, tokens: Tokens) -> None:
+    def __init__(self, node: Node, call: Call, tokens: TokensInForce) -> None:
         self._node = node
         self._request = call.request
         self._token = call.token
@@ -61,16 +61,14 @@ class EventStream:
             self._node.cad.leave(self)
 
     def _show_life(self) -> None:
-        if self._revoked():
-            self.end()
-        else:
-            self._outlet.write(b": alive\n\n")
+        self._outlet.write(b": alive\n\n")
 
-    def _revoked(self) -> bool:
-        return all(token.digest != self._token.digest for token in self._tokens.in_force())
+    @property
+    def revoked(self) -> bool:
+        return not self._tokens.has(self._token)
 
     def _render(self, events: list[Event]) -> bytes:
-        if self._revoked():
+        if self.revoked:
             self._node.context.clock.callLater(0, self.end)
             return b""
         forms = forms_for(self._token, events)

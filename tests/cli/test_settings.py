@@ -1,4 +1,5 @@
 import os
+from hashlib import sha256
 
 from mtnd.cli import COMMANDS
 from mtnd.storage.tokens import Tokens
@@ -48,12 +49,13 @@ class TokenTests(CommandTest):
 
     def test_create_list_and_revoke(self):
         secret = self.mtnd("token", "create", "wall", "--read-only").out.decode().strip()
-        self.assertEqual(self.tokens.for_secret(secret)[::2], ("wall", True))
+        digest = sha256(secret.encode()).hexdigest()
+        self.assertEqual(self.tokens.all()[-1][:3], ("wall", digest, True))
         listing = self.mtnd("token", "list").out.decode()
         self.assertRegex(listing, "wall +read-only")
         self.assertNotIn(secret, listing + (self.folder / "state/tokens.json").read_text())
         self.assertEqual(self.mtnd("token", "revoke", "wall").status, 0)
-        self.assertIsNone(self.tokens.for_secret(secret))
+        self.assertNotIn(digest, [token.digest for token in self.tokens.all()])
         self.assertEqual(self.mtnd("token", "list", "--json").lines, [])
 
     def test_a_name_that_is_taken_unknown_or_unusable_fails(self):

@@ -22,7 +22,7 @@ from mtnd.node.node import Node
 from mtnd.node.peer_connector import PeerConnector
 from mtnd.storage.journal import StorageError
 from mtnd.storage.sqlite.journal import SqliteJournal
-from mtnd.storage.tokens import Tokens
+from mtnd.storage.tokens import FileTokenSource, Tokens, TokensInForce
 from mtnd.threads import result_now
 from mtnd.web.api import Api
 from mtnd.web.site import WebFactory
@@ -70,7 +70,8 @@ class WebTest(SynchronousTestCase):
         self.tokens = Tokens(self.folder)
         self.tokens.ensure_first()
         self.token = (self.folder / "api.token").read_text().strip()
-        self.api = Api(self.node, self.tokens)
+        source = FileTokenSource(self.clock, self.tokens)
+        self.api = Api(self.node, TokensInForce(self.clock, source))
         self.web = WebFactory(self.clock, self.api)
         result_now(self.node.start())
         self.addCleanup(lambda: result_now(self.node.stop()))

@@ -1,3 +1,4 @@
+from mtnd.storage.tokens import FRESH_SECONDS
 from tests.samples import request, request_packet
 from tests.web.rig import HOST, Connection, WebTest
 
@@ -43,6 +44,7 @@ class TokenTests(WebTest):
         desk = self.tokens.create("desk", read_only=False)
         stream = self.stream(token=desk)
         self.tokens.revoke("desk")
+        self.clock.advance(FRESH_SECONDS)
         self.from_cfd(request_packet("CFD4000000001"))
         self.assertEqual(stream.events(), [])
         self.assertFalse(self.node.cad.watched)
@@ -52,13 +54,14 @@ class TokenTests(WebTest):
         self.stream(token=self.tokens.create("desk", read_only=False))
         self.assertTrue(self.node.cad.watched)
         self.tokens.revoke("desk")
-        self.clock.advance(5)
+        self.clock.advance(FRESH_SECONDS)
         self.assertFalse(self.node.cad.watched)
 
     def test_a_damaged_file_of_named_tokens_does_not_shut_out_a_running_cad(self):
         cad = self.tokens.create("cad", read_only=False)
         self.assertEqual(self.request("GET", "/v1/status", token=cad).status, 200)
         (self.folder / "tokens.json").write_text("{")
+        self.clock.advance(FRESH_SECONDS)
         self.assertEqual(self.send("SRM", request(), token=cad).status, 201)
         self.assertProblem(self.request("GET", "/v1/status", token="wrong"), 401)
 
@@ -86,6 +89,7 @@ class CookieTests(WebTest):
     def test_a_cookie_ends_with_its_token(self):
         _, cookie = self.log_in(self.tokens.create("desk", read_only=False))
         self.tokens.revoke("desk")
+        self.clock.advance(FRESH_SECONDS)
         self.assertProblem(self.request("GET", "/v1/status", headers=cookie, token=None), 401)
 
     def test_logging_out_expires_the_cookie(self):
