@@ -11,6 +11,7 @@ from mtnd.config import addresses
 from mtnd.config.addresses import HostPort, Listen, Network
 from mtnd.config.api import ApiSettings
 from mtnd.config.eisec import EisecSettings
+from mtnd.config.map import MapSettings
 from mtnd.config.plan import PlanSettings
 from mtnd.config.schema import (
     BadKey,
@@ -126,6 +127,7 @@ class Config:
     alerts: AlertSettings = setting(section(AlertSettings), AlertSettings())
     eisec: EisecSettings | None = setting(section(EisecSettings), None)
     plan: PlanSettings | None = setting(section(PlanSettings), None)
+    map: MapSettings | None = setting(section(MapSettings), None)
     time: TimeSettings | None = setting(section(TimeSettings), None)
     retention: RetentionSettings | None = setting(section(RetentionSettings), None)
     codes: CodeTables = setting(_codes, Factory(standard_codes))

@@ -32,7 +32,7 @@ class Api:
             *self._events.routes(),
             *self._incidents.routes(),
             *self.gate.routes(),
-            *BoardRoutes().routes(),
+            *BoardRoutes(node).routes(),
             Route(
                 "GET",
                 "/v1/openapi.json",

@@ -17,6 +17,7 @@ from mtnd.mtn import InvalidMessage
 from mtnd.node.unit_of_work import NotFound
 from mtnd.storage.journal import StorageError
 from mtnd.web.api import Api
+from mtnd.web.board import content_security_policy
 from mtnd.web.problems import PROBLEM_TYPE, Problem, invalid
 from mtnd.web.routing import Call, Reply, Route
 
@@ -28,11 +29,7 @@ _HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "same-origin",
     "Cross-Origin-Resource-Policy": "same-origin",
-    "Content-Security-Policy": (
-        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
-        "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "
-        "require-trusted-types-for 'script'"
-    ),
+    "Content-Security-Policy": content_security_policy(),
 }
 
 
