@@ -9,7 +9,9 @@ from mtnd import clocks
 class ClockTests(SynchronousTestCase):
     def test_a_steady_reactor_starts_at_the_wall_time_and_ignores_its_steps(self):
         times = SimpleNamespace(wall=5000.0, passed=7.0)
-        self.patch(clocks, "time", SimpleNamespace(monotonic=lambda: times.passed))
+        self.patch(
+            clocks, "time", SimpleNamespace(CLOCK_MONOTONIC=1, clock_gettime=lambda _: times.passed)
+        )
         reactor = SimpleNamespace(seconds=lambda: times.wall)
         clocks.make_steady(reactor)
         times.wall -= 3600

@@ -11,5 +11,8 @@ def require(*names):
     for name in names:
         if found := shutil.which(name):
             return found
-    reason = f"{names[0]} is not installed"
-    raise AssertionError(reason) if os.environ.get("MTND_FULL_TESTS") else SkipTest(reason)
+    raise unavailable(f"{names[0]} is not installed")
+
+
+def unavailable(reason):
+    return AssertionError(reason) if os.environ.get("MTND_FULL_TESTS") else SkipTest(reason)

@@ -1,6 +1,7 @@
 """The MTN and eavesdrop clients: each keeps a circuit of our own open to one agency."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from twisted.internet.interfaces import IConnector, IDelayedCall
@@ -8,6 +9,7 @@ from twisted.internet.protocol import Protocol, connectionDone
 from twisted.internet.task import LoopingCall
 from twisted.python.failure import Failure
 
+from mtnd.circuits import delivery
 from mtnd.circuits.circuit import Circuit, ICircuitOwner
 from mtnd.circuits.handshake import HANDSHAKE_SECONDS, Handshake
 from mtnd.circuits.redial import RedialFactory
@@ -74,7 +76,12 @@ class DiallingFactory(RedialFactory):
             return circuit
         patience = min(HANDSHAKE_SECONDS, self.time_left())
         self._handshake = Handshake(
-            circuit, self.demand, self._settled, dialling=True, patience=patience
+            circuit,
+            self.demand,
+            self._settled,
+            dialling=True,
+            patience=patience,
+            awaits_acceptance=True,
         )
         return self._handshake.wire
 
@@ -116,9 +123,19 @@ class MtnClientProtocol(Circuit):
         self._keepalive = every(self.clock, min(self.factory.timers.idle / 10, 1), self._check)
         super().connectionMade()
 
-    def send(self, data: bytes) -> None:
-        self._last_traffic = self.clock.seconds()
-        super().send(data)
+    def send(
+        self, data: bytes, deadline: float = math.inf, on_loss: Callable[[], object] | None = None
+    ) -> None:
+        self._last_traffic = now = self.clock.seconds()
+        if deadline < math.inf:
+            self.deliveries.give_up_after(max(deadline - now, 0.001))
+        super().send(data, deadline, on_loss)
+
+    def check_alive(self) -> None:
+        if delivery.CAN_TELL:
+            self._probe()
+        else:
+            self.drop("a request got no answer, and may still have been on its way")
 
     def frame_received(self, frame: bytes | Oversized) -> None:
         self._last_traffic = self.clock.seconds()
@@ -132,8 +149,12 @@ class MtnClientProtocol(Circuit):
         super().connectionLost(reason)
 
     def _check(self) -> None:
+        if self.clock.seconds() - self._last_traffic >= self.factory.timers.idle:
+            self._probe()
+
+    def _probe(self) -> None:
         timers = self.factory.timers
-        if self._deadline is None and self.clock.seconds() - self._last_traffic >= timers.idle:
+        if self._deadline is None:
             why = f"a Type 90 got no answer in {timers.reply:g} s"
             self._deadline = self.clock.callLater(timers.reply, self.drop, why)
             self.owner.circuit_idle(self)

@@ -4,17 +4,18 @@ import socket
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from twisted.internet.interfaces import IDelayedCall, IHalfCloseableProtocol, IReactorTime
 from twisted.internet.protocol import Protocol, connectionDone
 from twisted.logger import Logger
-from twisted.protocols.policies import ProtocolWrapper
 from twisted.python.failure import Failure
 from zope.interface import implementer
 
+from mtnd.circuits.delivery import tcp_under
 from mtnd.circuits.outlet import Outlet
-from mtnd.clocks import cancel
+from mtnd.clocks import after_polls, cancel
 from mtnd.framing import Framer, Oversized
 from mtnd.mtn.packets import BETWEEN_PACKETS, EOT, MAX_FRAME
 
@@ -44,6 +45,8 @@ class FramedProtocol(Protocol):
     FRAMES_PER_TURN = 32
     # How long a peer that has stopped writing gets to read what it is owed.
     LINGER_SECONDS = 2.0
+    # What a busy peer had already sent may be this far behind, and gets this long in all.
+    SILENCE_SECONDS, DRAIN_SECONDS = 0.2, 10.0
 
     transport: Any
 
@@ -59,6 +62,10 @@ class FramedProtocol(Protocol):
         self._paused = False
         self._read_all = False
         self._lost = False
+        # No frame that is yet to be handled came before this, by the steady clock.
+        self.unread_since = 0.0
+        self._behind = False  # the socket may hold more that came as early
+        self._reads = 0
 
     def frame_received(self, frame: bytes | Oversized) -> None:
         raise NotImplementedError
@@ -69,6 +76,14 @@ class FramedProtocol(Protocol):
     def after_answers(self, resume: Callable[[], None]) -> None:
         """Call `resume` in a later turn, once the frames so far have had their answers."""
         self.clock.callLater(0, resume)
+
+    @property
+    def has_backlog(self) -> bool:
+        return bool(self._backlog)
+
+    def earliest_arrival(self) -> float:
+        """The earliest that input which is read now can have come to an empty socket."""
+        return self.clock.seconds()
 
     def connectionMade(self) -> None:
         tune(self.transport)
@@ -96,9 +111,26 @@ class FramedProtocol(Protocol):
             cancel(self._farewell)
             self._farewell = self.clock.callLater(self.LINGER_SECONDS, self.drop, why)
 
+    def drain(self, why: str) -> None:
+        """Send no more, and hang up once what has already come is read."""
+        self.why_ended = self.why_ended or why
+        self.writable = False
+        self._drop_if_silent(self.clock.seconds() + self.DRAIN_SECONDS, self._reads, first=True)
+
+    def hold(self) -> Callable[[], None]:
+        """Before any input: handle none until the function that this gives is called."""
+        self._waiting = True
+        return self._resume
+
     def dataReceived(self, data: bytes) -> None:
+        self._reads += 1
+        if not (self._behind or self._backlog):
+            self.unread_since = self.earliest_arrival()
+        self._behind |= self._waiting or self.clock.seconds() - self.unread_since > 1
         self._backlog.extend(self.framer.feed(data))
-        if not self._waiting:
+        if self._waiting:
+            self._pause(True)
+        else:
             self._take_turn()
 
     def readConnectionLost(self) -> None:
@@ -124,12 +156,30 @@ class FramedProtocol(Protocol):
                 self.frame_received(self._backlog.popleft())
         self._pause(bool(self._backlog))
         if self._backlog:
-            self._waiting = True
+            self._waiting = self._behind = True
             self.after_answers(self._resume)
         elif self._lost:
             self.ended()
         elif self._read_all:
             self.after_answers(lambda: self.hang_up("the other end closed it"))
+        elif self._behind:
+            after_polls(self.clock, 2, partial(self._catch_up, self._reads))
+
+    def _catch_up(self, reads: int) -> None:
+        self._behind &= reads != self._reads
+
+    def _drop_if_silent(self, deadline: float, reads: int, first: bool = False) -> None:
+        busy = reads != self._reads or self._waiting
+        again = partial(self._drop_if_silent, deadline, self._reads)
+        if self._lost:
+            return
+        if first and not (busy or self._behind):
+            after_polls(self.clock, 2, again)
+        elif (busy or first) and self.clock.seconds() < deadline:
+            cancel(self._farewell)
+            self._farewell = self.clock.callLater(self.SILENCE_SECONDS, again)
+        else:
+            self.drop(self.why_ended)
 
     def _resume(self) -> None:
         self._waiting, self._allowance = False, self.FRAMES_PER_TURN
@@ -143,8 +193,7 @@ class FramedProtocol(Protocol):
 
 def tune(transport: Any) -> None:
     """Send at once, and notice a dead host."""
-    while isinstance(transport, ProtocolWrapper):
-        transport = transport.transport
+    transport = tcp_under(transport)
     transport.SEND_LIMIT = _SEND_LIMIT
     # Not every transport is TCP, and not every Unix has these options.
     with suppress(AttributeError, OSError):

@@ -36,6 +36,8 @@ class Handshake(Protocol):
     `settled` is called once: with None when the circuit starts, or else with why it did not.
     """
 
+    VERDICT_SECONDS = 1.0
+
     transport: Any
 
     def __init__(
@@ -46,6 +48,7 @@ class Handshake(Protocol):
         *,
         dialling: bool,
         patience: float = HANDSHAKE_SECONDS,
+        awaits_acceptance: bool = False,
     ) -> None:
         self.circuit = circuit
         self._demand = demand
@@ -54,7 +57,8 @@ class Handshake(Protocol):
         self._patience = patience
         self._authority: Certificate | None = None
         self._fault: str | None = None
-        self._passed = False
+        self._awaits_acceptance = awaits_acceptance
+        self._passed = self._unaccepted = False
         self.wire = _Wire(tls_layer(circuit.clock, dialling, self._connection), self)
 
     def connectionMade(self) -> None:
@@ -72,12 +76,33 @@ class Handshake(Protocol):
             self.abandon("it showed no certificate")
             return
         cancel(self._deadline)
+        # Under TLS 1.3 a client is done before the server has looked at its certificate. The
+        # server's next record shows the verdict; one that accepts us may have none to send.
+        version = self.transport.getHandle().get_protocol_version_name()
+        if self._awaits_acceptance and version == "TLSv1.3":
+            self._unaccepted, self.circuit.sent_unaccepted = True, []
+            self._deadline = self.circuit.clock.callLater(self.VERDICT_SECONDS, self._start)
+        else:
+            self._start()
+
+    def accepted(self) -> None:
+        """A record that is no refusal has come since the handshake."""
+        if self._unaccepted:
+            self._unaccepted, self.circuit.sent_unaccepted = False, None
+            self._start()
+
+    def _start(self) -> None:
+        if self._passed or self._fault:
+            return
+        assert self._authority is not None
+        cancel(self._deadline)
         self._passed = True
         self.circuit.proof = Proof(self._demand.name, self._authority)
         self._settled(self, None)
         self.circuit.makeConnection(self.transport)
 
     def dataReceived(self, data: bytes) -> None:
+        self.accepted()
         if self._passed:
             self.circuit.dataReceived(data)
 
@@ -92,6 +117,8 @@ class Handshake(Protocol):
             self._settled(self, f"TLS failed: {self._fault or _explain(reason)}")
             return
         if reason.check(SSL.Error):
+            for report in self.circuit.sent_unaccepted or ():
+                report()
             reason = Failure(ConnectionError(f"TLS failed: {_explain(reason)}"))
         self.circuit.connectionLost(reason)
 
@@ -126,9 +153,12 @@ class _Wire(TLSMemoryBIOProtocol):
     wrappedProtocol: Any
 
     def dataReceived(self, data: bytes) -> None:
+        after_handshake = self._handshakeDone
         super().dataReceived(data)  # type: ignore[no-untyped-call]
-        if self.transport.disconnecting and self.wrappedProtocol:
+        if self.wrappedProtocol and self.transport.disconnecting:
             self.wrappedProtocol.closing()
+        elif self.wrappedProtocol and after_handshake:
+            self.wrappedProtocol.accepted()
 
 
 def _explain(reason: Failure) -> str:

@@ -64,7 +64,10 @@ def context_showing(identity: Identity) -> SSL.Context:
     context.set_cipher_list(_CIPHERS)
     # A resumed session would skip the check of the certificate.
     context.set_options(SSL.OP_NO_TICKET | SSL.OP_NO_RENEGOTIATION | SSL.OP_NO_COMPRESSION)
-    context.set_session_cache_mode(SSL.SESS_CACHE_OFF)
+    # A cache that keeps nothing, so that a server still sends TLS 1.3's tickets. They resume
+    # nothing, but show a client that it has been accepted.
+    context.set_session_cache_mode(SSL.SESS_CACHE_SERVER | SSL.SESS_CACHE_NO_INTERNAL)
+    context.set_session_id(b"mtnd")
     present(identity, context)
     return context
 

@@ -55,7 +55,7 @@ class NodeClient:
     ) -> Iterator[HTTPResponse]:
         with closing(HTTPConnection("localhost")) as connection:
             connection.sock = self._connect()
-            headers = {**headers, "Authorization": f"Bearer {self._token()}"}
+            headers = {**headers, "User-Agent": "mtnd", "Authorization": f"Bearer {self._token()}"}
             if body is not None:
                 headers["Content-Type"] = "application/json"
             try:

@@ -13,6 +13,7 @@ ALERT_KINDS = {
     "hand-off": ("hand-off",),
     "unattended": ("unattended",),
     "no-acknowledgment": ("no-acknowledgment",),
+    "late-request": ("waited-too-long", "answered-late", "answer-stuck"),
     "no-assignment": ("no-assignment",),
     "incident-changed": ("location-changed", "urgency-raised", "marked-test", "update-when-closed"),
     "incomplete-request": ("no-location",),

@@ -160,7 +160,8 @@ def _overdue(incident: Incident, fact: Overdue) -> None:
     numbers = running if fact.number is None else [fact.number]
     if fact.timer == NO_ACKNOWLEDGMENT:
         for number in numbers[:1]:
-            _revise(incident, number, fact.time, late=True)
+            late = incident.needs[number]._replace(late=True)
+            incident.needs = (*incident.needs[:number], late, *incident.needs[number + 1 :])
     else:
         for number in numbers:
             _revise(incident, number, fact.time, short_reported=True)

@@ -146,6 +146,9 @@ class Incident:
             return "undelivered"
         return "requested" if self.needs[-1].acknowledged is None else "acknowledged"
 
+    def counterpart(self, agency: str) -> str:
+        return self.requestor if agency == self.provider else self.provider
+
     def shortfalls(self) -> list[Need]:
         """The needs for which a unit that does not come earns an alert."""
         short = [need for need in self.needs if need.short_since is not None and not need.test]

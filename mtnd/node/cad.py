@@ -1,17 +1,29 @@
 """Whether a CAD is there to take a request. No acknowledgment is sent unless one is."""
 
+from functools import partial
+
 from twisted.internet.interfaces import IDelayedCall
 from twisted.logger import Logger
 
 from mtnd.clocks import cancel
+from mtnd.config.settings import CadSettings
 from mtnd.dispatch.alerts import AlertKey
-from mtnd.dispatch.events import Event
+from mtnd.dispatch.events import IN, MONITOR, MessageEvent
+from mtnd.mtn import AreYouThere, IAmHere
+from mtnd.mtn.records import UNDELIVERABLE
 from mtnd.node.alerting import Alerting
 from mtnd.node.unit_of_work import UnitOfWork
 
 _log = Logger()
 
 _DOWN = AlertKey("cad-down")
+
+
+def is_owed_to_cad(event: MessageEvent, settings: CadSettings) -> bool:
+    if event.direction != IN or event.role == MONITOR:
+        return False
+    news = settings.external and not isinstance(event.message, AreYouThere | IAmHere)
+    return news or event.flag == UNDELIVERABLE
 
 
 class CadPresence:
@@ -21,7 +33,7 @@ class CadPresence:
         self._work = work
         self._alerting = alerting
         self._watchers: set[object] = set()
-        self._attached: set[object] = set()
+        self._attached: dict[object, str] = {}
         self._patience: IDelayedCall | None = None
         self._reported_up: bool | None = None
 
@@ -38,39 +50,44 @@ class CadPresence:
 
     @property
     def resume_point(self) -> int:
-        """Where a CAD that names no place is started: before the first packet that it missed."""
+        """Where a CAD that names no place is started: before the first packet not confirmed."""
         return (self._work.committed_state.cad_missed_from or self._work.last_seq + 1) - 1
 
-    def join(self, watcher: object, as_cad: bool) -> None:
+    def join(self, watcher: object, as_cad: bool, name: str = "") -> None:
+        """`name` is that of the token or link by which a CAD will show life."""
         self._watchers.add(watcher)
         if as_cad:
-            self._attached.add(watcher)
+            self._attached[watcher] = name
             self._renew()
         self._work.submit(self._clear_unattended)
         self.review()
 
     def leave(self, watcher: object) -> None:
         self._watchers.discard(watcher)
-        self._attached.discard(watcher)
+        self._attached.pop(watcher, None)
         self.review()
 
-    def show_life(self) -> None:
-        if not self._attached:
+    def show_life(self, name: str, given: int | None = None) -> None:
+        """Only an attached CAD can. It so confirms the events that it has been `given`."""
+        if name not in self._attached.values():
             return
         self._renew()
         self.review()
         # Only now, since a CAD that attaches and dies at once has not read what it missed.
         if self._work.committed_state.cad_missed_from:
-            self._work.submit(lambda: self._work.change_state(cad_missed_from=None))
+            self._work.submit(
+                partial(self._confirm, self._work.last_seq if given is None else given)
+            )
 
     def can_take(self) -> bool:
         """In a step: whether a packet is stored in time, and a CAD is there when it has been."""
         return self._work.rely_on("cad", lambda: self.up)
 
-    def missed(self, event: Event) -> None:
-        """In a step: this packet came while no CAD could take it."""
-        if self._work.state.cad_missed_from is None:
-            self._work.change_state(cad_missed_from=event.seq)
+    def owe(self, event: MessageEvent) -> None:
+        """In a step: a packet is given to the CAD again until it has confirmed it."""
+        work = self._work
+        if work.state.cad_missed_from is None and is_owed_to_cad(event, work.context.config.cad):
+            work.change_state(cad_missed_from=event.seq)
 
     def review(self) -> None:
         """Raise or clear `cad-down` if the state has changed."""
@@ -99,6 +116,11 @@ class CadPresence:
         cancel(self._patience)
         context = self._work.context
         self._patience = context.clock.callLater(context.config.cad.timeout, self._lose_patience)
+
+    def _confirm(self, through: int) -> None:
+        work = self._work
+        if (work.state.cad_missed_from or work.next_seq) <= through:
+            work.change_state(cad_missed_from=through + 1 if through + 1 < work.next_seq else None)
 
     def _lose_patience(self) -> None:
         self._patience = None

@@ -1,5 +1,6 @@
 """Which circuits are up, sending on them, and the notes and alerts for their coming and going."""
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
@@ -23,7 +24,8 @@ from mtnd.dispatch.events import (
     MessageEvent,
 )
 from mtnd.formatting import Json, rfc3339, visible
-from mtnd.mtn import Message, PacketError, decode
+from mtnd.mtn import Acknowledgment, Message, OperationalMessage, PacketError, decode
+from mtnd.mtn.messages import IncidentMessage
 from mtnd.mtn.packets import packet_text
 from mtnd.mtn.records import SENT, UNDELIVERABLE
 from mtnd.node.alerting import Alerting
@@ -80,14 +82,21 @@ class CircuitRegistry:
         return circuit if circuit and circuit.writable else None
 
     def transmit(
-        self, peer: str, role: str, packet: bytes, message: Message | None = None, **fields: Any
+        self,
+        peer: str,
+        role: str,
+        packet: bytes,
+        message: Message | None = None,
+        deadline: float = math.inf,
+        **fields: Any,
     ) -> MessageEvent:
-        """In a step: the packet leaves after the commit, or with the circuit down, never."""
+        """In a step: the packet leaves after the commit and by its deadline, or never."""
         work = self._work
-        if sent := work.rely_on((peer, role), partial(self.circuit, peer, role)):
-            work.after_commit(self._send, peer, role, packet)
         with suppress(PacketError):
             message = message or decode(packet).message
+        in_time = deadline == math.inf or work.rely_on_time(deadline)
+        if sent := in_time and work.rely_on((peer, role), partial(self.circuit, peer, role)):
+            work.after_commit(self._send, peer, role, packet, message, deadline)
         return work.record(
             MessageEvent,
             logs=LOG_OF_ROLE[role],
@@ -100,9 +109,27 @@ class CircuitRegistry:
             **fields,
         )
 
-    def _send(self, peer: str, role: str, packet: bytes) -> None:
+    def check_alive(self, provider: str) -> None:
+        if circuit := self.circuit(provider, CLIENT):
+            circuit.check_alive()
+
+    def _send(
+        self, peer: str, role: str, packet: bytes, message: Message | None, deadline: float
+    ) -> None:
         if circuit := self.circuit(peer, role):
-            circuit.send(packet)
+            matters = isinstance(message, IncidentMessage | OperationalMessage)
+            circuit.send(packet, deadline, partial(self._lost, peer, message) if matters else None)
+
+    def _lost(self, peer: str, message: Any) -> None:
+        about = getattr(message, "incident_id", None)
+        text = (
+            f"A Type {message.type}{f' for {about}' if about else ''} may not have reached {peer}"
+        )
+        if isinstance(message, Acknowledgment):
+            key, advice = AlertKey("answer-stuck", peer, about), "Check whether they telephoned"
+        else:
+            key, advice = AlertKey("unsent", peer, about, message.type), "Telephone them"
+        self._alerting.raise_soon(key, f"{text}: it was held up on its way. {advice}")
 
     def connected(self) -> list[Circuit]:
         return list(self._circuits.values())
@@ -128,7 +155,9 @@ class CircuitRegistry:
             return False
         if old:
             self._remove(line)
-            old.drop("a new circuit replaced it")
+            # What the old one had delivered comes first, or it could undo a later update.
+            old.on_end.append(circuit.hold())
+            old.drain("a new circuit replaced it")
             self._note(line, False, f"{line} replaced by a new one")
         self._circuits[line] = circuit
         if line.role == EAVESDROP:

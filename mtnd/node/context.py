@@ -21,6 +21,13 @@ class NodeContext:
     def agency(self) -> str:
         return self.config.agency
 
+    def reply_deadline(self, since: float) -> float:
+        """The last moment to pass on or answer a request that may date from `since`.
+
+        It is a little short of the reply timer, to leave time for the network.
+        """
+        return since + 0.9 * self.config.timers.reply
+
     def on_steady_clock(self, wall_time: float) -> float:
         """A past moment as `clock` has it. One that seems to lie ahead is taken as now."""
         return self.clock.seconds() - max(self.now() - wall_time, 0)

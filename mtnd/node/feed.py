@@ -27,7 +27,7 @@ class Feed:
     ) -> None:
         self._work = work
         self._outlet = outlet
-        self._after = after
+        self.given = after
         self._render = render
         self._fail = fail
         self._live = self._reading = False
@@ -56,16 +56,16 @@ class Feed:
 
     async def _read_page(self) -> None:
         work = self._work
-        if self._after < (through := work.last_seq):
+        if self.given < (through := work.last_seq):
             try:
-                page = await work.reader.events(self._after, self.PAGE)
+                page = await work.reader.events(self.given, self.PAGE)
             except StorageError:
                 self._fail()
                 return
             self._write(page)
-            self._after = through if len(page) < self.PAGE else self._after
+            self.given = through if len(page) < self.PAGE else self.given
         # Whatever was committed during the read is for the next one.
-        self._reading, self._live = False, self._after >= work.last_seq
+        self._reading, self._live = False, self.given >= work.last_seq
         if not self._outlet.paused:
             self._catch_up_soon()
 
@@ -73,12 +73,12 @@ class Feed:
         if self._stopped:
             return
         if self._live:
-            self._write([event for event in committed.events if event.seq > self._after])
+            self._write([event for event in committed.events if event.seq > self.given])
         elif self._outlet.paused:
             self._outlet.owe(len(self._render(committed.events)))
 
     def _write(self, events: list[Event]) -> None:
         if events and not self._stopped:
-            self._after = events[-1].seq
+            self.given = events[-1].seq
             if data := self._render(events):
                 self._outlet.write(data)

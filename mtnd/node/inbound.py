@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 from mtnd.dispatch.alerts import AlertKey
 from mtnd.dispatch.details import has_place
 from mtnd.dispatch.events import IN, LOG_OF_ROLE, SERVER, MessageEvent
+from mtnd.dispatch.facts import NO_ACKNOWLEDGMENT
 from mtnd.dispatch.fold import Outcome
 from mtnd.dispatch.incidents import Incident
 from mtnd.framing import Oversized
@@ -30,7 +31,13 @@ from mtnd.mtn import (
 )
 from mtnd.mtn.decoding import TOO_LONG
 from mtnd.mtn.encoding import acknowledgment, complaint
-from mtnd.mtn.messages import CLIENT_SENDS, SERVER_SENDS, IncidentDetails, IncidentMessage
+from mtnd.mtn.messages import (
+    CLIENT_SENDS,
+    REQUEST_TYPES,
+    SERVER_SENDS,
+    IncidentDetails,
+    IncidentMessage,
+)
 from mtnd.mtn.packets import EOT
 from mtnd.mtn.records import RECEIVED, SENT, UNDELIVERABLE
 from mtnd.node import incident_alerts
@@ -41,6 +48,14 @@ from mtnd.node.incident_store import IncidentStore
 from mtnd.node.unit_of_work import UnitOfWork
 
 _I_AM_HERE = encode(IAmHere()).packet
+
+
+class _Chance(NamedTuple):
+    """Whether a request can be truly acknowledged, and until when."""
+
+    heard: bool
+    late: bool
+    deadline: float
 
 
 class Inbound:
@@ -60,33 +75,42 @@ class Inbound:
         self._cad = cad
         self._circuits = circuits
         self._handlers: dict[str, Callable[[MessageEvent, Any], None]] = {
-            **dict.fromkeys(("01", "02", "03", "04", "05", "06"), self._about_incident),
             OperationalMessage.type: self._operational,
             ServiceStatus.type: lambda event, _: incidents.track_unit(event.peer, event),
             AreYouThere.type: self._are_you_there,
             ProtocolError.type: self._complained_of,
         }
 
-    def receive(self, peer: str, role: str, time: float, frame: bytes | Oversized) -> None:
-        """A step. Whatever it sends leaves after the commit."""
+    def receive(
+        self, peer: str, role: str, time: float, frame: bytes | Oversized, since: float
+    ) -> None:
+        """A step. Whatever it sends leaves after the commit.
+
+        `since` is the earliest that the packet can have come, by the steady clock.
+        """
         config = self._work.context.config
         if isinstance(frame, Oversized):
             text = f"Dropped a packet from {peer}: {TOO_LONG}"
             self._work.note(text, LOG_OF_ROLE[role], time=time, peer=peer, role=role)
             self._complain(peer, role, TOO_LONG, frame.head)
             return
-        arrival = peer, role, time, frame, self._cad.can_take()
+        arrival, heard = (peer, role, time, frame), self._cad.can_take()
         try:
             message, warnings = decode(frame, config.codes)
             _check_direction(message, role)
         except PacketError as error:
-            self._record(*arrival, error=str(error))
+            self._record(*arrival, heard, error=str(error))
             if isinstance(error, MalformedPacket):
                 self._complain(peer, role, str(error), frame)
             return
         adopted = isinstance(message, Notification) and not config.cad.external
-        event = self._record(*arrival, message=message, warnings=warnings, adopted=adopted)
-        if handler := self._handlers.get(message.type):
+        deadline = self._work.context.reply_deadline(since)
+        late = message.type in REQUEST_TYPES and not self._work.rely_on_time(deadline)
+        fields: dict[str, Any] = {"message": message, "warnings": warnings, "adopted": adopted}
+        event = self._record(*arrival, heard and not late, **fields)
+        if isinstance(message, IncidentMessage):
+            self._about_incident(event, message, _Chance(heard, late, deadline))
+        elif handler := self._handlers.get(message.type):
             handler(event, message)
 
     def salvage(self, peer: str, role: str, time: float, frame: bytes | Oversized) -> None:
@@ -109,13 +133,14 @@ class Inbound:
             packet=frame + EOT,
             **fields,
         )
-        if not heard:
-            self._cad.missed(event)
+        self._cad.owe(event)
         return event
 
     # Types 01 to 06
 
-    def _about_incident(self, event: MessageEvent, message: IncidentMessage) -> None:
+    def _about_incident(
+        self, event: MessageEvent, message: IncidentMessage, chance: _Chance
+    ) -> None:
         before, incident, outcome = applied = self._incidents.apply(event, message.incident_id)
         if isinstance(message, UnitStatus):
             self._incidents.track_unit(event.peer, event, applied)
@@ -126,11 +151,11 @@ class Inbound:
                 self._repeated(event.peer, before, message, ignored=outcome is Outcome.DUPLICATE)
             if outcome is Outcome.APPLIED:
                 self._opened(incident)
-                self._answer(event, incident, "request-undelivered")
+                self._answer(event, incident, 0, chance)
         elif isinstance(message, Update | AdditionalRequest) and before:
             self._changed(before, incident, message)
             if len(incident.needs) > len(before.needs):
-                self._answer(event, incident, "request-unanswered")
+                self._answer(event, incident, len(before.needs), chance)
             else:
                 self._check_attended(event, incident, "update for")
 
@@ -143,16 +168,24 @@ class Inbound:
             text = f"{peer}'s request {incident.id} does not say where to go: telephone them"
             self._alert("no-location", incident, text)
 
-    def _answer(self, event: MessageEvent, incident: Incident, cause_if_missed: str) -> None:
+    def _answer(self, event: MessageEvent, incident: Incident, need: int, chance: _Chance) -> None:
         """Acknowledge a request, unless that is for the CAD to do, or would not be true."""
         peer = incident.requestor
-        if event.flag == UNDELIVERABLE:
+        if chance.late:
+            text = f"{peer}'s request {incident.id} may have waited here too long, so it was not "
+            text += "acknowledged. Check whether they telephoned"
+            self._incidents.mark_overdue(incident.id, NO_ACKNOWLEDGMENT, need, text)
+            self._alert("waited-too-long", incident, text)
+        if not chance.heard:
             why = "nothing could be stored" if self._work.failure else "the CAD was down"
             text = f"{peer}'s request {incident.id} came while {why}, and was not acknowledged. "
-            self._alert(cause_if_missed, incident, text + "Check whether they telephoned")
-        elif not self._work.context.config.cad.external:
+            cause = "request-unanswered" if need else "request-undelivered"
+            self._alert(cause, incident, text + "Check whether they telephoned")
+        elif not (chance.late or self._work.context.config.cad.external):
             answer = Acknowledgment(incident_id=incident.id)
-            sent = self._circuits.transmit(peer, SERVER, acknowledgment(incident.id), answer)
+            sent = self._circuits.transmit(
+                peer, SERVER, acknowledgment(incident.id), answer, chance.deadline
+            )
             self._incidents.apply(sent, incident.id)
             if sent.flag != SENT:
                 text = f"The circuit went down before {peer}'s request {incident.id} was "

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from mtnd.dispatch.alerts import AlertKey
 from mtnd.dispatch.events import Event, IncidentEvent, MessageEvent
-from mtnd.dispatch.facts import NO_ASSIGNMENT, ClosedAs
+from mtnd.dispatch.facts import NO_ACKNOWLEDGMENT, NO_ASSIGNMENT, ClosedAs
 from mtnd.dispatch.fold import LIMIT, Outcome
 from mtnd.dispatch.history import StoredIncident, advance
 from mtnd.dispatch.units import Transition, Unit, transition, unit_key
@@ -59,6 +59,8 @@ class IncidentStore:
             work.incidents.put(incident_id, incident)
             if before:
                 self._review_alerts(before, incident)
+            if before and isinstance(event, MessageEvent) and not incident.overheard:
+                self._report_late_answers(before, incident)
         return Applied(before, incident, outcome)
 
     def annotate(self, incident_id: str, action: str, text: str, **fields: Any) -> StoredIncident:
@@ -67,6 +69,9 @@ class IncidentStore:
         incident = self.apply(self._work.record(IncidentEvent, **fields), incident_id).incident
         assert incident is not None
         return incident
+
+    def mark_overdue(self, incident_id: str, timer: str, need: int, text: str) -> None:
+        self.annotate(incident_id, "overdue", text, timer=timer, need=need)
 
     def close(self, incident_id: str, closed_as: ClosedAs, by: str | None = None) -> StoredIncident:
         incident, units = self.require(incident_id), self._work.units
@@ -124,6 +129,26 @@ class IncidentStore:
                 "oldest remarks and changes are now only in its events, and so is any further "
                 "request or unit",
             )
+
+    def _report_late_answers(self, before: StoredIncident, incident: StoredIncident) -> None:
+        context = self._work.context
+        for number, (old, new) in enumerate(zip(before.needs, incident.needs, strict=False)):
+            if old is new or old.time != new.time:
+                continue
+            answered = old.acknowledged is None and new.acknowledged is not None
+            if old.awaited:
+                late = old.late and (not new.awaited or new.filled > old.filled == 0)
+            else:
+                # One that came while the CAD was down has had no timer.
+                waited = incident.updated - old.time > context.config.timers.reply
+                late = answered and waited and not (old.late or before.provider_units)
+            if late:
+                text = f"{incident.id} was answered only after its reply timer. "
+                text += "Check that it was not also passed by telephone"
+                if not old.late:
+                    self.mark_overdue(incident.id, NO_ACKNOWLEDGMENT, number, text)
+                key = AlertKey("answered-late", incident.counterpart(context.agency), incident.id)
+                self._alerting.raise_alert(key, text)
 
 
 def _found(incident_id: str, incident: StoredIncident | None = None) -> StoredIncident:

@@ -12,7 +12,7 @@ from zope.interface import implementer
 
 from mtnd import __version__
 from mtnd.circuits.circuit import Circuit, ICircuitOwner
-from mtnd.clocks import cancel, every
+from mtnd.clocks import PollWatch, cancel, every
 from mtnd.dispatch.alerts import Alert, AlertKey
 from mtnd.dispatch.events import CLIENT, CLIENT_LOG, MONITOR, SERVER, SERVER_LOG, MessageEvent
 from mtnd.dispatch.history import StoredIncident
@@ -52,7 +52,8 @@ class Node:
         self._inbound = Inbound(work, alerting, incidents, self.cad, circuits)
         self._outbound = Outbound(work, alerting, incidents, circuits)
         self._monitoring = Monitoring(work, alerting, incidents)
-        self._supervision = Supervision(work, alerting, incidents)
+        self._supervision = Supervision(work, alerting, incidents, circuits)
+        self._polls = PollWatch(context.clock)
         self._timers: list[IDelayedCall | LoopingCall] = []
         self._statuses_repeated = -math.inf
         # Each may fill in blanks of an outgoing message, as from the plan.
@@ -78,7 +79,9 @@ class Node:
         if (last := work.state.last_status_repeat) is not None:
             self._statuses_repeated = context.on_steady_clock(last)
         self._repeat_statuses_if_due()
+        self._polls.earliest_arrival = context.clock.seconds()
         self._timers = [
+            every(context.clock, min(timers.reply / 20, 0.25), self._polls.tick),
             every(context.clock, min(timers.shift / 10, 60), self._repeat_statuses_if_due),
             context.clock.callLater(2 * timers.redial_max, self.circuits.report_absentees),
         ]
@@ -109,12 +112,16 @@ class Node:
         """Write a note about the whole node in its day logs."""
         self.work.submit(lambda: self.work.note(text, self._logs_in_use()))
 
-    def send(self, outgoing: SendRequest) -> "Deferred[MessageEvent]":
-        """Fails with Unsendable or StorageError, and then nothing was sent."""
+    def send(self, outgoing: SendRequest, since: float | None = None) -> "Deferred[MessageEvent]":
+        """Fails with Unsendable or StorageError, and then nothing was sent.
+
+        `since` is for a message that has waited longer than input which is read now.
+        """
+        since = self.earliest_arrival() if since is None else since
         for amend in self.amenders:
             with _log.failuresHandled("Filling in a message failed, so it goes as it was given"):
                 outgoing = amend(outgoing)
-        return self.work.run(partial(self._outbound.send, outgoing))
+        return self.work.run(partial(self._outbound.send, outgoing, since))
 
     def report_unsent(self, text: str) -> None:
         self.alerting.raise_soon(AlertKey("cad-packet-refused"), text)
@@ -143,8 +150,12 @@ class Node:
         else:
             arrival = circuit.peer, circuit.role, now, frame
             self.work.submit(
-                partial(self._inbound.receive, *arrival), partial(self._inbound.salvage, *arrival)
+                partial(self._inbound.receive, *arrival, circuit.unread_since),
+                partial(self._inbound.salvage, *arrival),
             )
+
+    def earliest_arrival(self) -> float:
+        return self._polls.earliest_arrival
 
     def after_answers(self, resume: Callable[[], None]) -> None:
         self.work.settled().addCallback(lambda _: self.context.clock.callLater(0, resume))

@@ -1,5 +1,6 @@
 """What a node does with a message from its own CAD."""
 
+import math
 from contextlib import suppress
 from typing import Any
 
@@ -24,7 +25,13 @@ from mtnd.mtn import (
     incident_id,
     to_mtn_time,
 )
-from mtnd.mtn.messages import CLIENT_SENDS, SERVER_SENDS, IncidentDetails, IncidentMessage
+from mtnd.mtn.messages import (
+    CLIENT_SENDS,
+    REQUEST_TYPES,
+    SERVER_SENDS,
+    IncidentDetails,
+    IncidentMessage,
+)
 from mtnd.mtn.records import SENT
 from mtnd.node.alerting import Alerting
 from mtnd.node.circuit_registry import CircuitRegistry
@@ -32,6 +39,7 @@ from mtnd.node.incident_alerts import how_it_differs
 from mtnd.node.incident_store import IncidentStore
 from mtnd.node.unit_of_work import Refusal, UnitOfWork
 
+HELD_UP = "it was held up here for too long"
 # These alerts clear themselves.
 _CAUSE_IF_UNSENT = {
     Request.type: "request-undelivered",
@@ -57,6 +65,10 @@ class SendRequest:
     location_id: str | None = None
 
 
+def why_unsent(event: MessageEvent) -> str:
+    return HELD_UP if HELD_UP in event.warnings else f"the circuit with {event.peer} is down"
+
+
 class Outbound:
     def __init__(
         self,
@@ -70,8 +82,11 @@ class Outbound:
         self._incidents = incidents
         self._circuits = circuits
 
-    def send(self, outgoing: SendRequest) -> MessageEvent:
-        """A step. The event's flag says whether the message leaves."""
+    def send(self, outgoing: SendRequest, since: float) -> MessageEvent:
+        """A step. The event's flag says whether the message leaves.
+
+        `since` is the earliest that the CAD can have asked, by the steady clock.
+        """
         if earlier := self._sent_before(outgoing):
             return earlier
         message, incident = self._identify(outgoing.message)
@@ -85,7 +100,11 @@ class Outbound:
         if outgoing.to is None:
             event = self._announce_unit(packet, **fields)
         else:
-            event = self._circuits.transmit(outgoing.to, role, packet, None, **fields)
+            timed = message.type in (*REQUEST_TYPES, Acknowledgment.type)
+            deadline = self._work.context.reply_deadline(since) if timed else math.inf
+            event = self._circuits.transmit(outgoing.to, role, packet, None, deadline, **fields)
+            if event.flag != SENT and self._circuits.circuit(outgoing.to, role):
+                event = self._work.amend(event, warnings=(*event.warnings, HELD_UP))
             self._follow_up(event)
         key = {"idempotency_key": outgoing.idempotency_key, "digest": outgoing.digest}
         return self._work.amend(event, **key if event.flag == SENT else {})
@@ -214,7 +233,7 @@ class Outbound:
             self._alerting.raise_alert(
                 AlertKey(cause or "unsent", to, about, "" if cause else message.type),
                 f"A Type {message.type}{f' for {about}' if about else ''} did not reach {to}: "
-                "the circuit is down. It will not be sent later, so telephone them",
+                f"{why_unsent(event)}. It will not be sent later, so telephone them",
             )
 
     def _sent_twice(self, event: MessageEvent, incident: Incident) -> None:

@@ -9,17 +9,21 @@ from twisted.internet.protocol import ServerFactory
 from twisted.python.failure import Failure
 
 from mtnd.circuits.framed import FramedProtocol
-from mtnd.dispatch.events import IN, Event, MessageEvent
+from mtnd.config.settings import CadSettings
+from mtnd.dispatch.events import Event, MessageEvent
 from mtnd.formatting import rfc3339
 from mtnd.framing import Oversized
 from mtnd.mtn import Message, PacketError, ServiceStatus, decode
 from mtnd.mtn.decoding import TOO_LONG
 from mtnd.mtn.packets import FS, MAX_FRAME, RS
 from mtnd.mtn.records import UNDELIVERABLE, note
+from mtnd.node.cad import is_owed_to_cad
 from mtnd.node.feed import Feed
 from mtnd.node.node import Node
 from mtnd.node.outbound import SendRequest
 
+# No token can have this name.
+_NAME = "raw link"
 _AGENCY_LENGTH = 3
 _OPENERS = (b"MI01", b"MI06")
 
@@ -36,15 +40,15 @@ class RawLinkProtocol(FramedProtocol):
         super().connectionMade()
         node = self._node
         self._links.add(self)
-        render = partial(_records, attached_at=node.work.last_seq)
+        render = partial(_records, attached_at=node.work.last_seq, settings=node.context.config.cad)
         self._feed = Feed(
             node.work, self.outlet, node.cad.resume_point, render, lambda: self.drop("storage")
         )
-        node.cad.join(self, as_cad=True)
+        node.cad.join(self, as_cad=True, name=_NAME)
         self._feed.start()
 
     def dataReceived(self, data: bytes) -> None:
-        self._node.cad.show_life()
+        self._node.cad.show_life(_NAME, self._feed.given)
         super().dataReceived(data)
 
     def frame_received(self, frame: bytes | Oversized) -> None:
@@ -60,10 +64,13 @@ class RawLinkProtocol(FramedProtocol):
         outgoing = SendRequest(
             message,
             None if isinstance(message, ServiceStatus) else to,
-            "raw link",
+            _NAME,
             warnings=warnings,
         )
-        self._node.send(outgoing).addErrback(self._failed, frame)
+        self._node.send(outgoing, self.unread_since).addErrback(self._failed, frame)
+
+    def earliest_arrival(self) -> float:
+        return self._node.earliest_arrival()
 
     def after_answers(self, resume: Callable[[], None]) -> None:
         self._node.after_answers(resume)
@@ -120,12 +127,15 @@ def _read(packet: bytes, node: Node) -> tuple[Message, tuple[str, ...]]:
     return attrs.evolve(message, incident_id=""), warnings  # type: ignore[call-arg]
 
 
-def _records(events: list[Event], attached_at: int) -> bytes:
+def _records(events: list[Event], attached_at: int, settings: CadSettings) -> bytes:
     """The eavesdrop form has no time, so nothing old is given unless a note says how old."""
     records = []
     for event in (event for event in events if event.logs):
-        if isinstance(event, MessageEvent) and (event.flag, event.direction) == (UNDELIVERABLE, IN):
-            records += [note(f"Missed at {rfc3339(event.time)}"), event.record()]
-        elif event.seq > attached_at:
+        old = event.seq <= attached_at
+        owed = isinstance(event, MessageEvent) and is_owed_to_cad(event, settings)
+        if owed and (old or event.record().flag == UNDELIVERABLE):
+            missed = event.record()._replace(flag=UNDELIVERABLE)
+            records += [note(f"Missed at {rfc3339(event.time)}"), missed]
+        elif not old:
             records.append(event.record())
     return b"".join(record.echoed() for record in records)

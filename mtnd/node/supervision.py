@@ -6,12 +6,14 @@ from functools import partial
 from twisted.internet.interfaces import IDelayedCall
 from twisted.internet.task import LoopingCall
 
-from mtnd.clocks import cancel, every
+from mtnd.clocks import after_polls, cancel, every
 from mtnd.dispatch.alerts import AlertKey
+from mtnd.dispatch.events import CLIENT
 from mtnd.dispatch.facts import NO_ACKNOWLEDGMENT
 from mtnd.dispatch.history import StoredIncident
 from mtnd.dispatch.incidents import Wait
 from mtnd.node.alerting import Alerting
+from mtnd.node.circuit_registry import CircuitRegistry
 from mtnd.node.incident_alerts import overdue_text
 from mtnd.node.incident_store import IncidentStore
 from mtnd.node.unit_of_work import UnitOfWork
@@ -21,10 +23,17 @@ class Supervision:
     # So that a long stop does not end in one very long commit.
     MAX_CLOSED_AT_ONCE = 500
 
-    def __init__(self, work: UnitOfWork, alerting: Alerting, incidents: IncidentStore) -> None:
+    def __init__(
+        self,
+        work: UnitOfWork,
+        alerting: Alerting,
+        incidents: IncidentStore,
+        circuits: CircuitRegistry,
+    ) -> None:
         self._work = work
         self._alerting = alerting
         self._incidents = incidents
+        self._circuits = circuits
         self._timers: dict[str, dict[Wait, IDelayedCall]] = {}
         # Each open incident's latest traffic: by the wall clock, and by the steady one.
         self._last_traffic: dict[str, tuple[float, float]] = {}
@@ -76,17 +85,31 @@ class Supervision:
         left = max(
             context.on_steady_clock(wait.since) + self._limit(wait) - context.clock.seconds(), 0
         )
-        step = partial(self._report, incident_id, wait)
-        return context.clock.callLater(left, self._work.submit, step)
+        return context.clock.callLater(left, self._run_out, incident_id, wait)
+
+    def _run_out(self, incident_id: str, wait: Wait) -> None:
+        """After a stall of ours the answer may be lying unread, so the sockets come first."""
+        after_polls(self._work.context.clock, 2, partial(self._submit_report, incident_id, wait))
+
+    def _submit_report(self, incident_id: str, wait: Wait, tries: int = 20) -> None:
+        incident = self._work.incidents.committed.get(incident_id)
+        circuit = incident and self._circuits.circuit(incident.provider, CLIENT)
+        if tries and circuit and circuit.has_backlog:
+            again = partial(self._submit_report, incident_id, wait, tries - 1)
+            self._work.context.clock.callLater(self._work.COMMIT_SECONDS / 10, again)
+        else:
+            self._work.submit(partial(self._report, incident_id, wait))
 
     def _report(self, incident_id: str, wait: Wait) -> None:
         incident, context = self._work.incidents.get(incident_id), self._work.context
         if incident is None or wait not in incident.timers():
             return
-        peer = incident.requestor if incident.provider == context.agency else incident.provider
+        peer = incident.counterpart(context.agency)
         text = overdue_text(wait.timer, incident, context)
-        self._incidents.annotate(incident_id, "overdue", text, timer=wait.timer, need=wait.number)
+        self._incidents.mark_overdue(incident_id, wait.timer, wait.number, text)
         self._alerting.raise_alert(AlertKey(wait.timer, peer, incident_id), text)
+        if wait.timer == NO_ACKNOWLEDGMENT and incident.requestor == context.agency:
+            self._work.after_commit(self._circuits.check_alive, peer)
 
     def _report_overdue(self) -> None:
         """A timer's step may be among those lost while the journal failed."""

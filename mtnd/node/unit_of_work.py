@@ -172,21 +172,22 @@ class UnitOfWork:
             self._lock.release()
             self._schedule()
 
-    async def _in_time(self, waiting: Awaitable[_T]) -> _T:
+    async def _in_time(self, waiting: Awaitable[_T], seconds: float | None = None) -> _T:
         """Raises OutcomeUnknown if the journal takes too long over something."""
-        clock = self.context.clock
-        deadline = clock.seconds() + self.COMMIT_SECONDS
+        clock, seconds = self.context.clock, seconds or self.COMMIT_SECONDS
+        deadline = clock.seconds() + seconds
         with suppress(defer.TimeoutError):
-            result = await ensureDeferred(waiting).addTimeout(self.COMMIT_SECONDS, clock)  # type: ignore[arg-type, var-annotated]
+            result = await ensureDeferred(waiting).addTimeout(seconds, clock)  # type: ignore[arg-type, var-annotated]
             # A process that was stopped hears of the result before its timer.
             if clock.seconds() <= deadline:
                 return result  # type: ignore[no-any-return]
-        raise OutcomeUnknown(f"the journal has not answered in {self.COMMIT_SECONDS:g} s")
+        raise OutcomeUnknown(f"the journal has not answered in {seconds:g} s")
 
     async def at_most_a_commit(self, waiting: Awaitable[object]) -> None:
         """For a stop, which a stalled disk must not hold up."""
+        seconds = self.RETRY_SECONDS if self.failure else self.COMMIT_SECONDS
         with suppress(StorageError):
-            await self._in_time(waiting)
+            await self._in_time(waiting, seconds)
 
     # Within a step
 
@@ -224,6 +225,13 @@ class UnitOfWork:
             return False
         self._conditions[name] = condition
         return True
+
+    def rely_on_time(self, deadline: float) -> bool:
+        """`rely_on` the steady clock not having passed this."""
+        clock = self.context.clock
+        if self.failure:
+            return clock.seconds() < deadline
+        return self.rely_on(deadline, lambda: clock.seconds() < deadline)
 
     def after_commit(self, effect: Callable[..., object], *arguments: Any) -> None:
         self._effects.append((effect, arguments))

@@ -7,7 +7,7 @@ from mtnd.formatting import Json
 from mtnd.mtn import from_json
 from mtnd.mtn.records import SENT
 from mtnd.node.node import Node
-from mtnd.node.outbound import SendRequest
+from mtnd.node.outbound import SendRequest, why_unsent
 from mtnd.web.problems import Problem, invalid
 from mtnd.web.routing import Access, Call, Parameter, Reply, Route
 from mtnd.web.schemas import TEXT, choice, record, ref
@@ -52,14 +52,14 @@ class MessageRoutes:
         ]
 
     async def _send(self, call: Call) -> Reply:
-        # A person at the board, who comes with a cookie, says nothing for a hung CAD.
-        if call.header("Authorization"):
-            self._node.cad.show_life()
+        # A person at the board or at a shell says nothing for a hung CAD, even with its token.
+        if call.header("Authorization") and call.header("User-Agent") != "mtnd":
+            self._node.cad.show_life(call.token.name)
         event = await self._node.send(self._order(call))
         if event.flag != SENT:
             raise Problem(
                 503,
-                f"the circuit with {event.peer} is down, so the message was not sent and will "
+                f"{why_unsent(event)}, so the message was not sent and will "
                 "not be sent later: telephone them",
                 incident_id=getattr(event.message, "incident_id", None),
                 event=event.to_json(),
@@ -89,7 +89,7 @@ class MessageRoutes:
         )
 
     def _heartbeat(self, call: Call) -> Json:
-        self._node.cad.show_life()
+        self._node.cad.show_life(call.token.name)
         return {"cad": "up" if self._node.cad.up else "down"}
 
 

@@ -39,7 +39,7 @@ class EventStream:
         self._outlet.write(b"retry: 1000\n\n")
         self._beat = every(self._node.context.clock, self.BEAT_SECONDS, self._show_life)
         self._feed = Feed(self._node.work, self._outlet, after, self._render, self.end)
-        self._node.cad.join(self, as_cad)
+        self._node.cad.join(self, as_cad, self._token.name)
         self._feed.start()
         return self._ended
 

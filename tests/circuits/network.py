@@ -151,6 +151,9 @@ class Owner:
     def frame_received(self, circuit, frame):
         self.frames.append(frame)
 
+    def earliest_arrival(self):
+        return self.clock.seconds()
+
     def after_answers(self, resume):
         self.clock.callLater(0, resume)
 

@@ -219,9 +219,22 @@ class DiallingTests(TlsTest):
         self.dial().close()
         self.assert_failed("the other end hung up during the handshake")
 
-    def test_being_refused_is_explained(self):
+    def test_a_circuit_whose_certificate_is_refused_is_never_up(self):
         self.reach(self.authority.issue("amr.example"), name="sot.example")
-        self.assertIn("TLS failed: it refused us", self.owner.down[0])
+        self.assertIn("TLS failed: it refused us", self.owner.failures[0])
+        self.assertEqual(self.owner.up, [])
+
+    def test_what_was_sent_before_a_slow_refusal_is_reported(self):
+        server = self.server(Owner(self.network), self.authority.issue("amr.example"))
+        ours, theirs, lost = self.dial("sot.example"), self.network.call_in(server), []
+        theirs.protocol.dataReceived(ours.take())
+        ours.protocol.dataReceived(theirs.take())
+        self.assertEqual(self.owner.up, [])
+        self.network.run(2)
+        self.owner.up[0].send(b"MI10Hello\x04", on_loss=lambda: lost.append("reported"))
+        self.network.run(1)
+        self.network.join(ours, theirs)
+        self.assertEqual(lost, ["reported"])
 
     def test_a_proof_stands_while_its_name_and_authority_do(self):
         self.reach(self.authority.issue("amr.example"))

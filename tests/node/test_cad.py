@@ -45,7 +45,7 @@ class ExternalTests(NodeTest):
 
     def test_with_no_cad_attached_nothing_is_answered_and_all_is_logged_u(self):
         self.amr.watch(as_cad=False)
-        self.amr.node.cad.show_life()
+        self.amr.node.cad.show_life("")
         self.assertEqual(self.cfd.say(request_packet(ID) + "MI90¶MI80||Hello¶"), [])
         self.assertEqual(self.amr.logged(), ["UCFD01", "UCFD90", "UCFD80"])
         self.assertEqual(self.amr.alert_kinds(), ["cad-down", "undeliverable"])
@@ -55,10 +55,12 @@ class ExternalTests(NodeTest):
         self.assertEqual(self.cfd.say(request_packet(ID) + "MI90¶"), ["MI91"])
         for _ in range(3):
             self.amr.wait(10)
-            self.amr.node.cad.show_life()
+            self.amr.node.cad.show_life("")
         self.assertEqual(self.amr.alert_kinds(), ["no-acknowledgment"])
         self.amr.send("CFD", ACKNOWLEDGMENT)
-        self.assertEqual((self.cfd.read(), self.amr.alerts()), ([f"MI02{ID}"], []))
+        self.assertEqual(
+            (self.cfd.read(), self.amr.alert_kinds()), ([f"MI02{ID}"], ["late-request"])
+        )
 
     def test_a_retry_of_a_missed_request_is_taken_and_reported(self):
         self.cfd.say(request_packet(ID))
@@ -89,7 +91,7 @@ class ExternalTests(NodeTest):
         self.amr.wait(1)
         self.assertFalse(self.answers())
         self.assertIn("silent for 30 s", self.amr.alerts("cad-down")[0]["text"])
-        self.amr.node.cad.show_life()
+        self.amr.node.cad.show_life("")
         self.assertEqual((self.answers(), self.amr.alerts()), (True, []))
 
     def test_the_cad_is_down_when_its_last_link_goes(self):
@@ -105,7 +107,7 @@ class ExternalTests(NodeTest):
         self.amr.restart()
         self.amr.watch(as_cad=True)
         self.assertEqual(self.amr.node.cad.resume_point, before)
-        self.amr.node.cad.show_life()
+        self.amr.node.cad.show_life("")
         self.amr.wait(0)
         self.assertEqual(self.amr.node.cad.resume_point, self.amr.work.last_seq)
 

@@ -25,6 +25,7 @@ class MemoryTests(ProviderTest):
         timers = len(self.amr.clock.calls)
         for number in range(30):
             self.play(f"GONE{number}")
+        self.amr.wait(1)
         self.assertEqual(len(self.amr.clock.calls), timers)
         self.cfd.say(request_packet("GONE-NOT"))
         self.assertEqual(in_memory("GONE"), ["GONE-NOT"])

@@ -66,7 +66,7 @@ class Chaos:
                 {"type": "05", "incident_id": about, "response_code": "C"},
             ]
         )
-        self.rig.node.cad.show_life()
+        self.rig.node.cad.show_life("")
         self.may_fail(self.rig.order(self.pick(["CFD", "SRM", "MTZ"]), message))
 
     def wait(self):

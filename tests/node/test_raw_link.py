@@ -42,10 +42,18 @@ class RawLinkTests(NodeTest):
         self.cfd.say(request_packet(OTHER_ID))
         first.close()
         second = self.amr.raw_link()
-        self.assertEqual([record[:8] for record in second.read()], ["NMissed ", "UCFDMI01"])
+        self.assertEqual([record[:8] for record in second.read()], ["NMissed ", "UCFDMI01"] * 2)
         second.say("\n")
         second.close()
         self.assertEqual(self.amr.raw_link().read(), [])
+
+    def test_what_a_cad_had_not_confirmed_is_given_again_even_after_a_restart(self):
+        cad = self.amr.raw_link()
+        self.cfd.say(request_packet(ID))
+        cad.say(f"CFDMI02{ID}¶")
+        self.cfd.say(f"MI90¶MI03{ID}^^14¶")
+        self.amr.restart()
+        self.assertEqual(self.amr.raw_link().read(), [MISSED, f"UCFDMI03{ID}^^14"])
 
     def test_any_write_shows_life(self):
         cad = self.amr.raw_link()

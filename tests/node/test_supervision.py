@@ -26,14 +26,16 @@ class ReplyTests(SupervisionTest):
     def test_no_02_is_an_alert_until_it_comes_and_nothing_is_resent(self):
         self.ask()
         self.assert_raised_after(REPLY, "no-acknowledgment")
-        self.assertEqual((self.amr.say(ACKNOWLEDGMENT), self.cfd.alerts()), ([], []))
+        self.assertEqual(self.amr.say(ACKNOWLEDGMENT), ["MI90"])
+        self.assertEqual(self.cfd.alert_causes(), ["answered-late"])
 
     def test_a_06_is_timed_and_its_02_closes_it(self):
         self.ask(type="06")
         self.assert_raised_after(REPLY, "no-acknowledgment")
         self.amr.say(ACKNOWLEDGMENT)
         self.cfd.wait(ASSIGNMENT)
-        self.assertEqual((self.cfd.incident()["closed_as"], self.cfd.alerts()), ("handed-off", []))
+        self.assertEqual(self.cfd.incident()["closed_as"], "handed-off")
+        self.assertEqual(self.cfd.alert_kinds(), ["late-request"])
 
     def test_a_02_is_credited_to_the_request_whose_timer_still_runs(self):
         self.ask()
@@ -50,16 +52,16 @@ class ReplyTests(SupervisionTest):
         self.cfd.send("AMR", MORE)
         self.cfd.wait(REPLY)
         self.amr.say(ACKNOWLEDGMENT)
-        self.assertEqual([alert["count"] for alert in self.cfd.alerts()], [2])
+        self.assertEqual([alert["count"] for alert in self.cfd.alerts("no-acknowledgment")], [2])
         self.amr.say(ACKNOWLEDGMENT)
-        self.assertEqual(self.cfd.alerts(), [])
+        self.assertEqual(self.cfd.alert_kinds(), ["late-request"])
 
     def test_a_unit_shows_that_the_request_arrived(self):
         self.ask()
         self.cfd.wait(ASSIGNMENT)
         self.assertEqual(self.cfd.alert_kinds(), ["no-acknowledgment", "no-assignment"])
         self.amr.say(status_packet(ID, "DI"))
-        self.assertEqual(self.cfd.alerts(), [])
+        self.assertEqual(self.cfd.alert_kinds(), ["late-request"])
 
 
 class AssignmentTests(SupervisionTest):

@@ -1,7 +1,8 @@
 import json
 
+from mtnd.node.raw_link import RawLinkFactory
 from tests.samples import request, shown
-from tests.web.rig import WebTest
+from tests.web.rig import Connection, WebTest
 
 KEY = {"Idempotency-Key": "call-17"}
 
@@ -127,3 +128,24 @@ class BodyTests(WebTest):
         connection = self.begin("POST", "/v1/messages", headers={"Content-Length": 1 << 30})
         self.assertTrue(connection.transport.disconnecting)
         self.assertProblem(self.finish(connection), 413)
+
+
+class WhoseLifeTests(WebTest):
+    cad = {"mode": "external"}
+
+    def cad_after(self, **options):
+        self.clock.advance(30)
+        self.send("CFD", {"type": "80", "text": "Hello"}, **options)
+        return self.get("/v1/status")["cad"]
+
+    def test_nobody_speaks_for_a_hung_cad_on_the_raw_link(self):
+        Connection(RawLinkFactory(self.node))
+        self.assertEqual(self.cad_after(), "down")
+        self.assertEqual(self.request("POST", "/v1/cad/heartbeat").body, {"cad": "down"})
+
+    def test_only_its_own_token_does_for_one_on_a_stream_and_not_from_a_shell(self):
+        token = self.tokens.create("cad", read_only=False)
+        self.stream("cad=1", token=token)
+        self.assertEqual(self.cad_after(), "down")
+        self.assertEqual(self.cad_after(token=token, headers={"User-Agent": "mtnd"}), "down")
+        self.assertEqual(self.cad_after(token=token), "up")
