@@ -10,7 +10,7 @@ from twisted.python.reflect import namedAny
 from twisted.trial.unittest import SynchronousTestCase
 
 from mtnd.cli import COMMANDS
-from mtnd.daemon.service import PARTS
+from mtnd.daemon.serving import PARTS
 from mtnd.dispatch.alerts import ALERT_KINDS
 from tests.samples import ROOT
 from tests.tools import require

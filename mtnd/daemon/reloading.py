@@ -45,6 +45,9 @@ class Reloader:
         self._asked_again = False
         self._stopped = False
 
+    def turn_to(self, node: Node, followers: Sequence[Callable[[], None]]) -> None:
+        self._node, self._followers = node, followers
+
     def start(self) -> None:
         self._node.alerting.clear_soon(_FAILED)
 

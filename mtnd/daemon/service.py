@@ -5,18 +5,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from prometheus_client import CollectorRegistry
 from twisted.application.service import Service
 from twisted.internet.defer import Deferred
-from twisted.internet.task import deferLater
 from twisted.logger import Logger
 
 from mtnd.clocks import make_steady
 from mtnd.config import Config, ConfigError
 from mtnd.config.advice import setting_warnings
 from mtnd.daemon.access import access_warnings, preload
-from mtnd.daemon.eisec import EisecPart
-from mtnd.daemon.expiry import ExpiryPart
 from mtnd.daemon.https import HttpsFactory
 from mtnd.daemon.launch import (
     Launch,
@@ -24,46 +20,23 @@ from mtnd.daemon.launch import (
     raise_descriptor_limit,
     tell_systemd_ready,
 )
-from mtnd.daemon.metrics import MetricsPart
 from mtnd.daemon.ownership import Owner, hand_over
-from mtnd.daemon.part import Part
-from mtnd.daemon.plans import PlanPart
 from mtnd.daemon.ports import Ports
 from mtnd.daemon.reloading import Reloader
-from mtnd.daemon.retention import RetentionPart
-from mtnd.daemon.timekeeping import TimePart
+from mtnd.daemon.serving import Serving, endpoints
 from mtnd.node.context import NodeContext
-from mtnd.node.node import Node
-from mtnd.node.pager import Pager
-from mtnd.node.peer_connector import PeerConnector
-from mtnd.node.raw_link import RawLinkFactory
 from mtnd.storage.journal import StorageError
 from mtnd.storage.sqlite.journal import SqliteJournal
 from mtnd.storage.state_folder import StateFolder
 from mtnd.storage.tokens import FIRST_TOKEN_FILE, FileTokenSource, Tokens, TokensInForce
 from mtnd.threads import result_now
-from mtnd.web.api import Api
 from mtnd.web.site import WebFactory
 
 _log = Logger()
 
-PARTS: tuple[type[Part], ...] = (
-    PlanPart,
-    EisecPart,
-    TimePart,
-    RetentionPart,
-    ExpiryPart,
-    MetricsPart,
-)
-
 
 class Daemon(Service):
     """TCP ports are bound as root, and files are opened only once `--uid` has taken effect."""
-
-    # How long the last packets and notes get to leave.
-    FAREWELL_SECONDS = 0.1
-    # How long a part may hold up the shutdown note.
-    PART_STOP_SECONDS = 10.0
 
     def __init__(self, reactor: Any, config: Config, launch: Launch | None = None) -> None:
         self._reactor = reactor
@@ -71,29 +44,19 @@ class Daemon(Service):
         self._prepared = False
         self._folder = StateFolder(config.state_dir)
         self._ports = Ports(reactor)
-        self.node = Node(
-            NodeContext(config, reactor), SqliteJournal(reactor, config.state_dir, config.agency)
-        )
-        self._connector = PeerConnector(reactor, self.node)
-        self._pager = Pager(reactor, self.node.work, self.node.alerting)
-        metrics = CollectorRegistry()
-        self._parts = [part(reactor, self.node, metrics) for part in PARTS]
+        self._context = context = NodeContext(config, reactor)
         self._token_files = Tokens(config.state_dir)
-        tokens = TokensInForce(reactor, FileTokenSource(reactor, self._token_files))
-        self._api = Api(self.node, tokens)
-        for part in self._parts:
-            self.node.amenders.append(part.amend)
-            self._api.extend(part.routes(), part.schemas(), part.status, part.describe)
-        self._web: Any = WebFactory(reactor, self._api)
-        followers = [part.reload for part in self._parts]
-        followers += [self._connector.reload, self._review]
-        if config.api and config.api.uses_tls:
-            self._web = HttpsFactory(self.node.context, self._web)
-            followers.append(self._web.reload)
-        self._reloader = Reloader(reactor, self.node, followers)
+        self._tokens = TokensInForce(reactor, FileTokenSource(reactor, self._token_files))
+        journal = SqliteJournal(reactor, config.state_dir, config.agency)
+        self._serving = Serving(reactor, context, journal, self._tokens)
+        self._web = WebFactory(reactor, self._serving.api)
+        self._https = (
+            HttpsFactory(context, self._web) if config.api and config.api.uses_tls else None
+        )
+        self._reloader = Reloader(reactor, self._serving.node, [])
 
     def privilegedStartService(self) -> None:
-        launch, config = self._launch, self.node.context.config
+        launch, config = self._launch, self._context.config
         self._prepared = True
         make_steady(self._reactor)
         raise_descriptor_limit()
@@ -109,17 +72,15 @@ class Daemon(Service):
         # `twist`, unlike twistd, has no privileged step.
         if not self._prepared:
             self.privilegedStartService()
-        config = self.node.context.config
+        config = self._context.config
         with self._refusing_to_start():
             self._folder.claim()
             self._token_files.ensure_first()
-            result_now(self._api.tokens.refresh())
+            result_now(self._tokens.refresh())
             self._listen(on_files=True)
-            result_now(self.node.start())
-            for part in self._parts:
-                part.start()
-        self._connector.start()
-        self._reloader.start()
+            result_now(self._serving.node.start())
+            self._serving.start()
+            self._turn_to(self._serving, active=True)
         self.running = 1
         for warning in (*setting_warnings(config), *access_warnings(config)):
             _log.warn("{warning}", warning=warning)
@@ -137,21 +98,21 @@ class Daemon(Service):
             return
         self.running = 0
         self._reloader.stop()
-        self._connector.stop()
-        await self.node.begin_stopping()
-        self._api.stop()
+        await self._serving.hang_up()
         await self._ports.close()
-        for part in reversed(self._parts):
-            with _log.failuresHandled("A part did not stop cleanly"):
-                stopping = Deferred.fromCoroutine(part.stop())
-                await stopping.addTimeout(self.PART_STOP_SECONDS, self._reactor)
-        await deferLater(self._reactor, self.FAREWELL_SECONDS)
-        await self.node.stop()
+        await self._serving.stop()
         self._folder.release()
 
-    def _review(self) -> None:
-        self.node.cad.review()
-        self.node.circuits.forget_unconfigured()
+    def _turn_to(self, serving: Serving, active: bool) -> None:
+        """Calls and reloads go to this one from now on. Only the active one takes circuits."""
+        self._web.serve(serving.api)
+        followers = [self._https.reload] if self._https else []
+        self._reloader.turn_to(serving.node, (serving.followers if active else []) + followers)
+        if active:
+            self._ports.admit(serving.factories)
+            self._reloader.start()
+        else:
+            self._ports.refuse()
 
     def _check_identity(self) -> None:
         """twistd would say this only in its log."""
@@ -160,15 +121,12 @@ class Daemon(Service):
             raise ConfigError("--uid and --gid need a start as root")
 
     def _listen(self, on_files: bool) -> None:
-        config = self.node.context.config
-        for key, endpoint, factory in (
-            ("server.listen", config.server.listen, self._connector.server),
-            ("server.eavesdrop", config.server.eavesdrop, self._connector.eavesdrop),
-            ("api.listen", config.api and config.api.listen, self._web),
-            ("cad.socket", config.cad.socket, RawLinkFactory(self.node)),
-        ):
-            if endpoint and (endpoint.kind == "unix") == on_files:
-                self._ports.listen(key, endpoint, factory)
+        config = self._context.config
+        for key, endpoint in endpoints(config).items():
+            if (endpoint.kind == "unix") == on_files:
+                self._ports.listen(key, endpoint)
+        if config.api and (config.api.listen.kind == "unix") == on_files:
+            self._ports.listen("api.listen", config.api.listen, self._https or self._web)
 
     def _announce(self, config: Config) -> None:
         tell_systemd_ready()

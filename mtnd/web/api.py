@@ -21,6 +21,8 @@ from mtnd.web.state import StateRoutes
 class Api:
     def __init__(self, node: Node, tokens: TokensInForce) -> None:
         self.tokens = tokens
+        # Why a route is not served just now, as on a standby.
+        self.refusal: Callable[[Route], str | None] = lambda route: None
         self.gate = Gate(tokens, node.context.agency)
         self._state = StateRoutes(node)
         self._events = EventRoutes(node, tokens)

@@ -107,6 +107,10 @@ class WebFactory(WrappingFactory):
         )
         super().__init__(site)  # type: ignore[no-untyped-call]
 
+    def serve(self, api: Api) -> None:
+        """From the next request on, also on the connections that are open."""
+        self.wrappedFactory.resource = _application(api).resource()
+
     def buildProtocol(self, addr: Any) -> Any:
         return super().buildProtocol(addr) if len(self.protocols) < self.MAX_CONNECTIONS else None
 
@@ -128,6 +132,8 @@ def _application(api: Api) -> Klein:
 
 
 async def _serve(api: Api, route: Route, request: Any, path: dict[str, str]) -> bytes | None:
+    if why := api.refusal(route):
+        raise Problem(503, why)
     call = Call(request, await api.gate.admit(request, route.access), path)
     answer = await maybeDeferred(route.handler, call)
     if answer is None:

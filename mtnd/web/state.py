@@ -25,6 +25,14 @@ class StateRoutes:
                 record({"status": choice("ok")}),
                 Access.OPEN,
             ),
+            Route(
+                "GET",
+                "/readyz",
+                self._health,
+                "Whether the node serves and can store. A standby does not serve.",
+                record({"status": choice("ok")}),
+                Access.OPEN,
+            ),
             Route("GET", "/v1/status", self._status, "The CAD, circuits and links.", ref("Status")),
             Route(
                 "GET",

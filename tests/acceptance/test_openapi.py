@@ -46,7 +46,7 @@ class OpenApiTests(EisecTest):
         ask("POST", "/v1/cad/heartbeat")
         ask("POST", "/v1/session", {"token": cfd.token})
         ask("DELETE", "/v1/session")
-        for path in ("/", "/static/main.js", "/healthz", "/metrics", "/v1/board"):
+        for path in ("/", "/static/main.js", "/healthz", "/readyz", "/metrics", "/v1/board"):
             ask("GET", path)
         for name in ("status", "units", "codes", "events", "session", "openapi.json", "plan/10D1"):
             ask("GET", f"/v1/{name}")

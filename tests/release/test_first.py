@@ -16,7 +16,7 @@ from pathlib import Path
 from prometheus_client import CollectorRegistry
 
 from mtnd.config import Config, load_config
-from mtnd.daemon.service import PARTS
+from mtnd.daemon.serving import PARTS
 from mtnd.dispatch.alerts import KIND_OF_CAUSE
 from mtnd.storage.sqlite import migrations
 from mtnd.web import openapi

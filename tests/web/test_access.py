@@ -2,7 +2,7 @@ from mtnd.storage.tokens import FRESH_SECONDS
 from tests.samples import request, request_packet
 from tests.web.rig import HOST, Connection, WebTest
 
-OPEN = {"/", "/healthz", "/static/{name}"}
+OPEN = {"/", "/healthz", "/readyz", "/static/{name}"}
 
 
 class TokenTests(WebTest):
@@ -19,7 +19,7 @@ class TokenTests(WebTest):
                 response = self.request(method, path, token=token)
                 self.assertProblem(response, 401)
                 self.assertIn("Bearer", response.headers["WWW-Authenticate"])
-        for path in ("/", "/healthz", "/static/main.js"):
+        for path in ("/", "/healthz", "/readyz", "/static/main.js"):
             self.assertEqual(self.request("GET", path, token=None).status, 200)
 
     def test_a_read_only_token_reads_but_does_not_act(self):

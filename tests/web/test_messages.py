@@ -53,7 +53,8 @@ class SendTests(WebTest):
         self.break_journal()
         self.assertProblem(self.send("SRM", request()), 503)
         self.assertEqual(self.srm.taken(), b"")
-        self.assertProblem(self.request("GET", "/healthz", token=None), 503)
+        for path in ("/healthz", "/readyz"):
+            self.assertProblem(self.request("GET", path, token=None), 503)
         self.assertEqual([a["kind"] for a in self.get("/v1/alerts")["alerts"]], ["storage"])
 
     def test_a_caller_that_hangs_up_before_the_commit_harms_nothing(self):
