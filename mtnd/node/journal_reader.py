@@ -27,17 +27,22 @@ class JournalReader:
         self._guessed_keys: set[str] = set()
 
     async def events(
-        self, after: int, limit: int = PAGE, refs: Collection[int] | None = None
+        self,
+        after: int,
+        limit: int = PAGE,
+        refs: Collection[int] | None = None,
+        aside: bool = False,
     ) -> list[Event]:
         through = self.last_seq
-        return [e for e in await self._journal.events(after, limit, refs) if e.seq <= through]
+        stored = await self._journal.events(after, limit, refs, aside)
+        return [event for event in stored if event.seq <= through]
 
-    async def replay(self, refs: Sequence[int]) -> list[StoredIncident]:
+    async def replay(self, refs: Sequence[int], aside: bool = False) -> list[StoredIncident]:
         """In the order given."""
         incidents: dict[int | None, StoredIncident | None] = dict.fromkeys(refs)
         for start in range(0, len(refs), self.INCIDENTS_AT_ONCE):
             some, after = refs[start : start + self.INCIDENTS_AT_ONCE], 0
-            while page := await self.events(after, self.PAGE, some):
+            while page := await self.events(after, self.PAGE, some, aside):
                 for event in page:
                     ref = event.incident_ref
                     incidents[ref], _ = advance(incidents[ref], event, self._agency)

@@ -28,6 +28,7 @@ from mtnd.node.incident_store import IncidentStore
 from mtnd.node.monitoring import Monitoring
 from mtnd.node.outbound import Outbound, SendRequest
 from mtnd.node.restoration import resume_after_restore
+from mtnd.node.search import SearchIndex
 from mtnd.node.supervision import Supervision
 from mtnd.node.unit_of_work import UnitOfWork
 from mtnd.storage.journal import IJournal, StorageError
@@ -49,6 +50,7 @@ class Node:
         self.circuits = circuits = CircuitRegistry(work, alerting)
         self.cad = CadPresence(work, alerting)
         self.day_logs = DayLogWriter(work, alerting)
+        self.search = SearchIndex(work)
         self._inbound = Inbound(work, alerting, incidents, self.cad, circuits)
         self._outbound = Outbound(work, alerting, incidents, circuits)
         self._monitoring = Monitoring(work, alerting, incidents)
@@ -67,6 +69,7 @@ class Node:
             await work.load()
             resume_after_restore(work, self.alerting)
             await self.day_logs.start()
+            await self.search.start()
         except StorageError:
             await self.day_logs.stop()
             await work.close()
@@ -102,6 +105,7 @@ class Node:
         for timer in self._timers:
             cancel(timer)
         self._supervision.stop()
+        self.search.stop()
         self.cad.stop()
         self.work.submit(self._note_stop)
         await self.work.flush()

@@ -95,6 +95,27 @@ class Pruned(NamedTuple):
     resume_after: int | None
 
 
+class IndexEntry(NamedTuple):
+    """More terms for an incident, from `mtnd.storage.terms`. Its first entry has `opened`."""
+
+    ref: int
+    opened: float | None
+    terms: set[str]
+
+
+class Search(NamedTuple):
+    """Incidents that have each of `words`, and a term that begins with each of `prefixes`."""
+
+    words: Collection[str] = ()
+    prefixes: Collection[str] = ()
+    since: float | None = None  # opened at or after this
+    until: float | None = None  # and before this
+    closed: bool | None = None
+    newest: bool = False  # the order is that of `ref`, or with this its reverse
+    after: int | None = None  # a `ref`, in that order
+    limit: int = 100
+
+
 class IJournal(Interface):
     """Nothing here blocks, and each Deferred fails with a StorageError when the store does.
 
@@ -120,8 +141,13 @@ class IJournal(Interface):
         only if nothing was stored. An earlier batch never takes effect after a later one.
         """
 
-    def events(after: int, limit: int, refs: Collection[int] | None) -> Deferred[list[Event]]:
-        """The next events in order: any, or those of these incidents."""
+    def events(
+        after: int, limit: int, refs: Collection[int] | None, aside: bool = False
+    ) -> Deferred[list[Event]]:
+        """The next events in order: any, or those of these incidents.
+
+        A read that is `aside`, like a search, holds up no commit and no lookup.
+        """
 
     def events_with_keys(idempotency_keys: Collection[str]) -> Deferred[list[Event]]:
         """The events that were sent under these keys."""
@@ -131,6 +157,15 @@ class IJournal(Interface):
 
     def incident_refs(after: int, limit: int, closed_only: bool) -> Deferred[list[int]]:
         """The next incidents, oldest first."""
+
+    def index(entries: Sequence[IndexEntry], through: int) -> Deferred[None]:
+        """Add the terms of announced events, up to this `seq`, to the incidents that remain."""
+
+    def indexed_through() -> Deferred[int]:
+        """The `through` of the last `index`, or 0."""
+
+    def search(wanted: Search) -> Deferred[list[int]]:
+        """The `ref` of each, among those that have been indexed."""
 
     def log_position(letter: str) -> Deferred[LogPosition]:
         """Of one of this host's day logs."""
@@ -142,7 +177,7 @@ class IJournal(Interface):
         """Of the next `limit` events, remove those older than `before` with `seq` up to `through`.
 
         The newest event stays, so that no `seq` is used twice. An incident stays whole while it
-        is live, has a standing alert, or has an event that must stay.
+        is live, has a standing alert, or has an event that must stay. Its terms go with it.
         """
 
     def check() -> Deferred[None]:

@@ -3,6 +3,8 @@
 import json
 import re
 from collections.abc import Awaitable, Callable, Collection
+from contextlib import suppress
+from datetime import date, datetime, time, timedelta, tzinfo
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
@@ -17,6 +19,8 @@ from mtnd.web.problems import Problem, invalid
 JSON_TYPE = "application/json"
 LARGEST_NUMBER = 2**63 - 1
 
+# A query turns an unescaped + into a space.
+_MOMENT = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d)?)(\.\d+)?(Z|[-+ ]\d\d:\d\d)?")
 _NUMBER = re.compile("[0-9]{1,19}")
 
 
@@ -59,6 +63,20 @@ class Call:
         given = self.query(name)
         return default if given is None else whole_number(name, given, least)
 
+    def choice(self, name: str, choices: Collection[str]) -> str | None:
+        given = self.query(name)
+        if given and given not in choices:
+            raise invalid(name, f"must be one of {', '.join(choices)}")
+        return given or None
+
+    def period(self, zone: tzinfo | None) -> tuple[float | None, float | None]:
+        """The parameters of `PERIOD`."""
+        since, until = self.query("since"), self.query("until")
+        return (
+            moment("since", since, zone, days_on=0) if since else None,
+            moment("until", until, zone, days_on=1) if until else None,
+        )
+
     def json(self, fields: Collection[str]) -> Json:
         """The body: an object with no other members than `fields`."""
         try:
@@ -89,6 +107,12 @@ class Parameter:
     place: str = "query"
 
 
+PERIOD = (
+    Parameter("since", "From this time, or the start of this date in the node's time zone."),
+    Parameter("until", "Before this time, or the end of this date."),
+)
+
+
 @frozen
 class Route:
     """`answer` and `body` are JSON Schemas. `problems` says what each error status means here.
@@ -107,6 +131,20 @@ class Route:
     body: Json | None = None
     parameters: tuple[Parameter, ...] = ()
     problems: dict[int, str] = Factory(dict)
+
+
+def moment(name: str, given: str, zone: tzinfo | None, days_on: int | None = None) -> float:
+    """A time, in `zone` if it names none. With `days_on`, a date gives a midnight."""
+    with suppress(ValueError, OverflowError, OSError):
+        if match := _MOMENT.fullmatch(given.upper()):
+            offset = (match[3] or "").replace("Z", "+00:00").replace(" ", "+")
+            when = datetime.fromisoformat(match[1] + offset)
+            return when.replace(tzinfo=when.tzinfo or zone).timestamp() + float(match[2] or 0)
+        if days_on is not None:
+            day = date.fromisoformat(given) + timedelta(days_on)
+            return datetime.combine(day, time(), zone).timestamp()
+    or_date = "" if days_on is None else ", or a date"
+    raise invalid(name, f"must be a time, as 2027-01-15T08:00:00Z{or_date}")
 
 
 def whole_number(name: str, given: str, least: int = 0) -> int:

@@ -83,9 +83,9 @@ class FailingJournal(SqliteJournal):
             return fail(StorageError("the disk is full"))
         return super().save_log_position(*arguments)
 
-    def events(self, after, limit, refs=None):
+    def events(self, after, limit, refs=None, aside=False):
         self.replays += len(refs or ())
-        return super().events(after, limit, refs)
+        return super().events(after, limit, refs, aside)
 
 
 class FarEnd:

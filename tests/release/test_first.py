@@ -137,6 +137,13 @@ class StateTests(AcceptanceTest):
         for old in contents(FIRST / "state" / "log").values():
             self.assertEqual(sum(log.count(old) for log in logs), 1)
 
+    def test_its_incidents_can_be_searched(self):
+        amr = upgraded(self)
+        amr.start()
+        for incident in amr.get("/v1/incidents?state=all")["incidents"]:
+            found = amr.get(f"/v1/incidents?state=all&q={incident['id']}")["incidents"]
+            self.assertEqual([each["id"] for each in found], [incident["id"]])
+
     def test_its_backup_restores_and_its_logs_are_read(self):
         amr = self.node("AMR", **SETTINGS)
         amr.write_config()

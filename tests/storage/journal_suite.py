@@ -21,10 +21,12 @@ from mtnd.storage.journal import (
     Batch,
     IJournal,
     IncidentEntry,
+    IndexEntry,
     LogPosition,
     NodeState,
     OutcomeUnknown,
     PeerState,
+    Search,
     Snapshot,
     StorageError,
 )
@@ -222,3 +224,68 @@ class PruningSuite(_JournalTest):
         self.prune()
         self.add(self.NEW, idempotency_key="k")
         self.assertEqual(self.journal.events_with_keys(["k"])[0].seq, 3)
+
+
+class SearchingSuite(_JournalTest):
+    TERMS = {1: "12 elm _4d31", 2: "120 elmwood or", 3: "oak near \u65e5\u672c", 4: "elm oak"}
+
+    def setUp(self):
+        super().setUp()
+        events = [message(ref, ref * 10.0, incident_ref=ref) for ref in self.TERMS]
+        closed = {1: 15.0, 3: 35.0}
+        entries = [IncidentEntry(r, f"CFD{r}", r not in closed, closed.get(r)) for r in self.TERMS]
+        self.journal.commit(Batch([*events, message(5, 1000.0)], entries))
+        self.assertEqual(self.journal.indexed_through(), 0)
+        self.index(*(IndexEntry(r, r * 10.0, set(t.split())) for r, t in self.TERMS.items()))
+
+    def index(self, *entries, through=5):
+        self.journal.index(entries, through)
+
+    def found(self, words="", prefixes="", **more):
+        return self.journal.search(Search(words.split(), prefixes.split(), **more))
+
+    def test_every_word_must_match_whole_and_every_prefix_a_beginning(self):
+        self.assertEqual(self.found("elm"), [1, 4])
+        self.assertEqual(self.found("elm oak"), [4])
+        self.assertEqual(self.found("", "elm"), [1, 2, 4])
+        self.assertEqual(self.found("12", "elm"), [1])
+        self.assertEqual(self.found("", "wood"), [])
+        self.assertEqual((self.found("_4d31"), self.found("4d31")), ([1], []))
+
+    def test_no_word_is_an_operator_or_too_common_to_count(self):
+        self.assertEqual((self.found("or"), self.found("near")), ([2], [3]))
+        self.assertEqual(self.found("elm or oak"), [])
+        self.assertEqual(self.found("\u65e5\u672c"), [3])
+
+    def test_time_state_order_and_pages_work_with_words_and_without(self):
+        for prefixes, every, closed in (("", [1, 2, 3, 4], [1, 3]), ("elm", [1, 2, 4], [1])):
+            self.assertEqual(self.found("", prefixes), every)
+            self.assertEqual(self.found("", prefixes, closed=True), closed)
+            self.assertEqual(self.found("", prefixes, closed=False), [2, 4])
+            self.assertEqual(self.found("", prefixes, since=20.0, until=30.0), [2])
+            self.assertEqual(self.found("", prefixes, after=1, limit=1), [2])
+            self.assertEqual(self.found("", prefixes, newest=True), every[::-1])
+            self.assertEqual(self.found("", prefixes, newest=True, after=2), [1])
+
+    def test_later_terms_are_added_once_and_last_with_the_position(self):
+        for _ in range(2):
+            self.index(IndexEntry(1, None, {"dog", "elm"}), through=9)
+        self.index(through=10)
+        self.reopened()
+        self.assertEqual(self.found("dog elm 12", until=11.0), [1])
+        self.assertEqual((self.found("elm"), self.journal.indexed_through()), ([1, 4], 10))
+
+    def test_retention_removes_the_terms_and_late_ones_do_not_bring_them_back(self):
+        self.journal.prune(20.0, 5, 0, 100)
+        self.index(IndexEntry(1, None, {"dog"}))
+        self.assertEqual((self.found("elm"), self.found("dog")), ([4], []))
+        self.assertEqual((self.found(), self.journal.check()), ([2, 3, 4], None))
+
+    def test_a_retraction_leaves_the_index_as_it_was(self):
+        opened = [message(6, 60.0, incident_ref=6)], [IncidentEntry(6, "CFD6", True, None)]
+        self.journal.commit(Batch(*opened))
+        self.journal.commit(Batch(retract_after=5))
+        self.assertEqual((self.found(), self.journal.indexed_through()), ([1, 2, 3, 4], 5))
+
+    def test_events_read_aside_are_the_same(self):
+        self.assertEqual(self.journal.events(0, 9, [2, 3], True), self.journal.events(0, 9, [2, 3]))

@@ -3,11 +3,11 @@
 import sqlite3
 from contextlib import closing
 
-from mtnd.storage.journal import Batch, Damaged, OutcomeUnknown, StorageError
+from mtnd.storage.journal import Batch, Damaged, IndexEntry, OutcomeUnknown, StorageError
 from mtnd.storage.sqlite.journal import SqliteJournal
 from mtnd.storage.sqlite.migrations import MIGRATIONS
 from mtnd.threads import result_now
-from tests.storage.journal_suite import PruningSuite, StoringSuite
+from tests.storage.journal_suite import PruningSuite, SearchingSuite, StoringSuite
 from tests.storage.support import FolderTest, contents, message
 
 PAGE = 4096
@@ -56,6 +56,34 @@ class StoringTests(StoringSuite, SqliteTest):
 
         self.journal.inner._db.set_authorizer(refuse_commit)
         self.assertRaises(OutcomeUnknown, self.journal.commit, Batch([message(1, 0)]))
+
+
+class SearchingTests(SearchingSuite, SqliteTest):
+    def test_words_that_retention_removed_are_not_in_the_file(self):
+        refs = range(10, 4010)
+        old = {ref for ref in refs if ref % 2}
+        events = [message(ref, 1.0 if ref in old else 1000.0, incident_ref=ref) for ref in refs]
+        entries = [(ref, f"CFD{ref}", False, 1.0) for ref in refs]
+        self.journal.commit(Batch([*events, message(5000, 1000.0)], entries))
+        for start in range(0, len(refs), 100):
+            # The index stores only what a word does not share with the one before.
+            words = {
+                r: f"{r}{'gone' if r in old else 'kept'}{'x' * 50}" for r in refs[start:][:100]
+            }
+            self.index(*(IndexEntry(ref, 1.0, {word}) for ref, word in words.items()))
+        self.journal.prune(2.0, 5000, 0, 5000)
+        db = self.journal.inner._db
+        db.execute("INSERT INTO search (search, rank) VALUES ('integrity-check', 1)")
+        db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+        stored = b"".join(file.read_bytes() for file in self.folder.iterdir())
+        self.assertEqual((b"gonex" in stored, b"keptx" in stored), (False, True))
+
+    def test_a_search_uses_neither_the_connection_for_lookups_nor_that_for_commits(self):
+        used = []
+        for db in (self.journal.inner._db, self.journal.inner._read_db):
+            db.set_trace_callback(used.append)
+        self.journal.events(0, 9, self.found("elm"), True)
+        self.assertEqual(used, [])
 
 
 class PruningTests(PruningSuite, SqliteTest):
@@ -140,7 +168,7 @@ class RefusalTests(FolderTest):
 
     def test_one_too_large_to_check_names_its_damage_when_it_is_read(self):
         self.patch(SqliteJournal, "CHECKED_AT_START", PAGE)
-        self.path.write_bytes(self.zeroed(15))
+        self.path.write_bytes(self.zeroed(len(self.whole) // PAGE - 3))
         error = self.assertRaises(StorageError, result_now, self.open_journal().events(0, 1000))
         self.assertIn("mtnd backup --restore", str(error))
 

@@ -1,4 +1,4 @@
-"""The journal on SQLite, with one thread that writes and one that reads."""
+"""The journal on SQLite, with a thread that writes, one that reads and one that searches."""
 
 import os
 import sqlite3
@@ -18,16 +18,18 @@ from mtnd.storage.journal import (
     Batch,
     Damaged,
     IJournal,
+    IndexEntry,
     LogPosition,
     NodeState,
     OutcomeUnknown,
     PeerState,
     Pruned,
+    Search,
     Snapshot,
     StorageError,
 )
 from mtnd.storage.rows import event_of, event_row, from_text, to_text
-from mtnd.storage.sqlite import files
+from mtnd.storage.sqlite import files, search
 from mtnd.storage.sqlite.migrations import APPLICATION_ID, ID_KEY, migrate
 from mtnd.storage.state_folder import write_private
 from mtnd.threads import Worker
@@ -76,15 +78,19 @@ class SqliteJournal:
         self._agency = agency
         self._writer = Worker(reactor, "journal writer")
         self._reader = Worker(reactor, "journal reader")
+        self._searcher = Worker(reactor, "journal searcher")
+        self._closed = False
         self._checker = Worker(reactor, "journal checker")
 
     def open(self) -> Deferred[None]:
         return self._writer.run(self._open)
 
     def close(self) -> Deferred[None]:
+        self._closed = True
         self._reader.run(self._read_db.close)
+        self._searcher.run(self._search_db.close)
         closed = self._writer.run(self._db.close)
-        for worker in (self._reader, self._writer, self._checker):
+        for worker in (self._reader, self._writer, self._searcher, self._checker):
             worker.stop()
         return closed
 
@@ -95,11 +101,16 @@ class SqliteJournal:
         return self._writer.run(self._commit, batch)
 
     def events(
-        self, after: int, limit: int, refs: Collection[int] | None = None
+        self, after: int, limit: int, refs: Collection[int] | None = None, aside: bool = False
     ) -> Deferred[list[Event]]:
         among = "" if refs is None else f"incident_ref IN ({', '.join(f'{r:d}' for r in refs)}) AND"
         query = f"SELECT * FROM events WHERE {among} seq > ? ORDER BY seq LIMIT ?"
-        return self._read(lambda: [event_of(row) for row in self._rows(query, after, limit)])
+
+        def read() -> list[Event]:
+            db = self._search_db if aside else self._read_db
+            return [event_of(row) for row in db.execute(query, (after, limit)).fetchall()]
+
+        return self._read(read, aside)
 
     def events_with_keys(self, idempotency_keys: Collection[str]) -> Deferred[list[Event]]:
         query, keys = "SELECT * FROM events WHERE idempotency_key", list(idempotency_keys)
@@ -117,6 +128,15 @@ class SqliteJournal:
         )
         return self._read(lambda: [ref for (ref,) in self._rows(query, after, closed_only, limit)])
 
+    def index(self, entries: Sequence[IndexEntry], through: int) -> Deferred[None]:
+        return self._write(search.add, entries, through)
+
+    def indexed_through(self) -> Deferred[int]:
+        return self._read(lambda: search.position(self._read_db))
+
+    def search(self, wanted: Search) -> Deferred[list[int]]:
+        return self._read(lambda: search.find(self._search_db, wanted), aside=True)
+
     def log_position(self, letter: str) -> Deferred[LogPosition]:
         return self._reader.run(files.log_position, self.path, letter)
 
@@ -128,7 +148,13 @@ class SqliteJournal:
         return self._writer.run(save)
 
     def prune(self, before: float, through: int, after: int, limit: int) -> Deferred[Pruned]:
-        return self._writer.run(self._prune, before, through, after, limit)
+        def purge_at_the_end(pruned: Pruned) -> Pruned:
+            if pruned.resume_after is None:
+                Deferred.fromCoroutine(self._purge_index())
+            return pruned
+
+        pruning = self._writer.run(self._prune, before, through, after, limit)
+        return pruning.addCallback(purge_at_the_end)
 
     def check(self) -> Deferred[None]:
         return self._checker.run(self._check)
@@ -155,7 +181,7 @@ class SqliteJournal:
                 self._prepare(may_be_new=not owner_file.exists())
                 if not owner_file.exists():
                     write_private(owner_file, f"{self._agency}\n".encode())
-                self._read_db = self._connect()
+                self._read_db, self._search_db = self._connect(), self._connect()
             except BaseException:
                 self._db.close()
                 raise
@@ -219,8 +245,24 @@ class SqliteJournal:
                 bounds = {"before": before, "through": through, "after": after, "last": page[-1][0]}
                 opened = [{**bounds, "ref": ref} for seq, _, ref in page if seq == ref]
                 incidents = self._db.executemany(_EXPIRED_INCIDENT, opened).rowcount
+                if incidents:
+                    search.remove(self._db, [each["ref"] for each in opened])
                 events = self._db.execute(_EXPIRED_EVENTS, bounds).rowcount
         return Pruned(events, incidents, page[-1][0] if len(page) == limit else None)
+
+    async def _purge_index(self) -> None:
+        """In steps, with commits between them. What is cut short is done after the next prune."""
+        first = True
+        with suppress(StorageError):
+            while not self._closed and await self._write(search.purge_a_little, first):
+                first = False
+
+    def _write(self, job: Callable[..., _T], *arguments: Any) -> Deferred[_T]:
+        def write() -> _T:
+            with self._transaction():
+                return job(self._db, *arguments)
+
+        return self._writer.run(write)
 
     @contextmanager
     def _transaction(self) -> Iterator[None]:
@@ -254,8 +296,9 @@ class SqliteJournal:
         if removed := [(k,) for k, value in changes if value is None]:
             self._db.executemany(f"DELETE FROM {table} WHERE {key} = ?", removed)
 
-    def _read(self, job: Callable[[], _T]) -> Deferred[_T]:
-        return self._reader.run(files.explaining(self.path, "read")(job))
+    def _read(self, job: Callable[[], _T], aside: bool = False) -> Deferred[_T]:
+        worker = self._searcher if aside else self._reader
+        return worker.run(files.explaining(self.path, "read")(job))
 
     def _rows(self, query: str, *parameters: object) -> list[Any]:
         return self._read_db.execute(query, parameters).fetchall()

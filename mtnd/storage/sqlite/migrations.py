@@ -13,6 +13,7 @@ from typing import Any
 from twisted.logger import Logger
 
 from mtnd.storage.journal import StorageError
+from mtnd.storage.sqlite import search
 from mtnd.storage.sqlite.files import PREFIX, copy_journal
 from mtnd.storage.state_folder import sync_folder
 
@@ -120,6 +121,9 @@ CREATE TABLE peers (agency TEXT PRIMARY KEY, state TEXT NOT NULL) WITHOUT ROWID"
         db.execute("INSERT INTO alerts VALUES (?, ?, ?)", (number, incident_id, alert))
     _type_marks(db)
     _forget_guessed_statuses(db)
+    # A node fills the index once it is serving.
+    for statement in search.TABLES:
+        db.execute(statement)
 
 
 _RENAMED = {"_held": "adopted", "_digest": "digest"}
