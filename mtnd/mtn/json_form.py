@@ -74,6 +74,9 @@ def _object_from_json(cls: type[Any], omits: str | None, form: object, path: str
 
 def _member_from_json(member: Slot | Nested, value: object, path: str) -> object:
     if isinstance(member, Slot):
+        # JSON has one kind of number, and many writers give 1 as 1.0.
+        if member.kind is Kind.COUNT and isinstance(value, float) and value.is_integer():
+            return int(value)
         if member.kind is Kind.COUNT and type(value) is not int:
             raise InvalidMessage(path, "must be a whole number")
         if member.kind is not Kind.COUNT and not isinstance(value, str):

@@ -2,7 +2,7 @@ import json
 
 from mtnd.cli import json_input
 from tests.cli.running import CommandTest
-from tests.samples import request_packet, shown, wire
+from tests.samples import request, request_packet, shown, wire
 
 PACKETS = wire(request_packet("CFD4000000001") + "MI02CFD4000000001¶MI90¶")
 
@@ -51,6 +51,27 @@ class EncodeTests(CommandTest):
         outcome = self.mtnd("encode", input=b'{"type":"10","text":"a","text":"b"}\n{"type":"90"}')
         self.assertEqual((outcome.status, shown(outcome.out)), (1, "MI90¶"))
         self.assertIn("line 1: text: is given twice", outcome.err)
+
+    def test_a_bad_message_in_a_list_is_named_by_its_own_line(self):
+        for third, fault, written in (
+            ('{"type": "02"}', "incident_id", "MI90¶MI91¶MI90¶"),
+            ('{"type": "90", "type": "91"}', "type: is given twice", "MI90¶MI91¶MI90¶"),
+            ("[]", "not a JSON object", "MI90¶MI91¶MI90¶"),
+            ('{"type" "90"}', "not JSON", ""),
+        ):
+            text = f'[\n {{"type": "90"}},\n {{"type":\n "91"}},\n {third}, {{"type": "90"}}\n]'
+            outcome = self.mtnd("encode", input=text.encode())
+            self.assertEqual((outcome.status, shown(outcome.out)), (1, written))
+            self.assertRegex(outcome.err, rf"\Amtnd: line 5: {fault}.*\n\Z")
+
+    def test_a_count_may_be_written_with_a_point(self):
+        def encoded(count):
+            message = request(incident_id="CFD4000000001", equipment_count=count)
+            return self.mtnd("encode", input=json.dumps(message).encode())
+
+        self.assertEqual((encoded(2.0).status, encoded(2.0).out), (0, encoded(2).out))
+        for count in (1.5, True, float("inf"), float("nan"), 1e300):
+            self.assertIn("line 1: equipment_count: must be", encoded(count).err)
 
     def test_input_past_the_limit_is_refused_whole(self):
         self.patch(json_input, "MAX_INPUT", 20)
