@@ -9,10 +9,13 @@ from attrs import Factory, define, field
 from mtnd.config.schema import BadKey, list_of, path, setting, table_of, text, whole_number
 from mtnd.mpds.cells import folded
 from mtnd.mpds.findings import PlanError, quoted
-from mtnd.mpds.limits import MAX_LINES
+from mtnd.mpds.limits import MAX_LINES, in_child_process
 
 if TYPE_CHECKING:
-    from mtnd.mpds.plan import Answer, Plan
+    from mtnd.mpds.plan import Answer, Plan, Row
+    from mtnd.mpds.search import WordIndex
+
+    _Loaded = tuple[Plan, WordIndex, tuple[str, ...]]
 
 _VALUES_NAMED = 12
 
@@ -31,9 +34,22 @@ def _column(value: Any, folder: Path) -> str:
     return str(value) if type(value) is int else text(value, folder)
 
 
+def _where(value: Any, folder: Path) -> dict[str, tuple[str, ...]]:
+    """A table, or `COLUMN=VALUE` as on the command line."""
+    from mtnd.mpds.plan import parse_where
+
+    if isinstance(value, dict):
+        return table_of(list_of(_wanted_cell))(value, folder)
+    return {name: tuple(it) for name, it in parse_where(list_of(text)(value, folder)).items()}
+
+
+def _wanted_cell(value: Any, folder: Path) -> str:
+    return str(value) if isinstance(value, int) or value == "" else text(value, folder)
+
+
 @define
 class PlanSettings:
-    """`load_files` fills in `loaded` and `warnings`, before the settings come into use."""
+    """`load_files` fills in `loaded`, `index` and `warnings`, before the settings come into use."""
 
     file: Path = setting(path)
     equipment_column: str | None = setting(text, None)
@@ -42,6 +58,8 @@ class PlanSettings:
     header_line: int | None = setting(whole_number(1, MAX_LINES), None)
     sheet: str | None = setting(text, None)
     encoding: str | None = setting(text, None)
+    where: dict[str, tuple[str, ...]] = setting(_where, Factory(dict))
+    index: "WordIndex | None" = field(default=None, init=False, eq=False, repr=False)
     loaded: "Plan | None" = field(default=None, init=False, eq=False, repr=False)
     warnings: tuple[str, ...] = field(default=(), init=False, eq=False, repr=False)
 
@@ -52,11 +70,40 @@ class PlanSettings:
             raise BadKey("equipment", 'is required with equipment_column, as in { "ALS" = "A" }')
 
     def load_files(self) -> None:
+        try:
+            outcome = in_child_process(self._read_or_fault)
+        except PlanError as error:
+            raise BadKey("file", f"{self.file}: {error}") from None
+        if len(outcome) == 2:
+            raise BadKey(*outcome)
+        self.loaded, self.index, self.warnings = outcome
+
+    def equipment_for(self, answer: "Answer") -> str | None:
+        """The requested equipment code, if every row that may apply maps to the same one."""
+        codes = set(map(self.equipment_of, answer.covering))
+        return codes.pop() if len(codes) == 1 else None
+
+    def equipment_of(self, row: "Row") -> str | None:
+        if not (self.loaded and self.equipment_column):
+            return None
+        heading = self.loaded.required_heading(self.equipment_column)
+        return self.equipment.get(folded(row.cells[heading]))
+
+    def _read_or_fault(self) -> "_Loaded | tuple[str, str]":
+        """A BadKey does not pickle, so its key and reason are given."""
+        try:
+            return self._read()
+        except BadKey as error:
+            return error.key, error.reason
+
+    def _read(self) -> "_Loaded":
+        """All the work that grows with the plan, which a running node must not do itself."""
         from mtnd.mpds.checking import pressing
         from mtnd.mpds.reading import read_plan
+        from mtnd.mpds.search import WordIndex
 
         try:
-            plan = read_plan(
+            whole = read_plan(
                 self.file,
                 code_columns=self.code_columns,
                 header_line=self.header_line,
@@ -65,17 +112,16 @@ class PlanSettings:
             )
         except PlanError as error:
             raise BadKey("file", str(error)) from None
-        about_file = [f"plan.file: {self.file}: {finding}" for finding in pressing(plan)]
-        self.warnings = (*about_file, *self._check_equipment(plan))
-        self.loaded = plan
-
-    def equipment_for(self, answer: "Answer") -> str | None:
-        """The requested equipment code, if the answer has a row and its cell is mapped."""
-        if not (self.loaded and self.equipment_column and answer.row):
-            return None
-        heading = self.loaded.heading_named(self.equipment_column)
-        assert heading is not None
-        return self.equipment.get(folded(answer.row.cells[heading]))
+        try:
+            plan = whole.narrowed(self.where)
+        except PlanError as error:
+            raise BadKey("where", error.reason) from None
+        warnings = (
+            *(f"plan.file: {self.file}: {finding}" for finding in pressing(plan)),
+            *(f"plan.where: {text}" for text in whole.unmatched(self.where)),
+            *self._check_equipment(whole),
+        )
+        return plan, WordIndex(plan), warnings
 
     def _check_equipment(self, plan: "Plan") -> list[str]:
         if self.equipment_column is None:

@@ -8,9 +8,10 @@ from mtnd.daemon.part import Part
 from mtnd.dispatch.incidents import Incident
 from mtnd.formatting import Json, visible, without_nulls
 from mtnd.mpds.findings import quoted
+from mtnd.mpds.plan import Answer
 from mtnd.mtn import Notification, Request
 from mtnd.node.outbound import SendRequest
-from mtnd.web.plan import PLAN_SCHEMAS, answer_form, look_up, plan_route
+from mtnd.web.plan import PLAN_SCHEMAS, answer_form, look_up, plan_routes
 from mtnd.web.routing import Route
 
 _log = Logger()
@@ -36,7 +37,7 @@ class PlanPart(Part):
         self.start()
 
     def routes(self) -> list[Route]:
-        return [plan_route(self._settings)]
+        return plan_routes(self._settings)
 
     def schemas(self) -> dict[str, Json]:
         return PLAN_SCHEMAS
@@ -46,7 +47,7 @@ class PlanPart(Part):
         if not code:
             return {}
         settings = self._settings()
-        form = answer_form(settings, code)
+        form = answer_form(settings, look_up(settings, code))
         return without_nulls(plan=form if settings else None, descriptions=form.get("descriptions"))
 
     def amend(self, outgoing: SendRequest) -> SendRequest:
@@ -57,15 +58,11 @@ class PlanPart(Part):
         if not code or (message.equipment or "").strip():
             return outgoing
         answer = look_up(settings, code)
-        if answer.row is None:
-            lack = "is ambiguous about" if answer.candidates else "has no row for"
-            return _warned(outgoing, f"not filled in, since the plan {lack} {quoted(answer.code)}")
-        source = f"the plan's {answer.match} match for {answer.code}, on line {answer.row.line}"
         equipment = settings.equipment_for(answer)
         if equipment is None:
-            return _warned(outgoing, f"not filled in, since {source}, maps to no equipment")
+            return _warned(outgoing, f"not filled in, since {_why_no_equipment(answer)}")
         filled = evolve(outgoing, message=evolve(message, equipment=equipment))
-        return _warned(filled, f"{equipment} was filled in from {source}")
+        return _warned(filled, f"{equipment} was filled in from {_source(answer)}")
 
     def _settings(self) -> PlanSettings | None:
         return self.node.context.config.plan
@@ -74,6 +71,21 @@ class PlanPart(Part):
 def _determinant_of(message: object) -> str:
     """A Type 05, with which an incident may begin, has none."""
     return (getattr(message, "determinant", None) or "").strip()
+
+
+def _source(answer: Answer) -> str:
+    if answer.row:
+        return f"the plan's {answer.match} match for {answer.code}, on {answer.row.place}"
+    first, *others = answer.covering
+    return f"the plan's rows for {answer.code}, which agree: {first.place} and {len(others)} more"
+
+
+def _why_no_equipment(answer: Answer) -> str:
+    if answer.row:
+        return f"{_source(answer)}, maps to no equipment"
+    lack = "is ambiguous about" if answer.candidates else "has no row for"
+    choice = f": the choice depends on {', '.join(answer.depends_on)}" if answer.depends_on else ""
+    return f"the plan {lack} {quoted(answer.code)}{choice}"
 
 
 def _warned(outgoing: SendRequest, text: str) -> SendRequest:

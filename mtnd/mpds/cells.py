@@ -6,9 +6,9 @@ import string
 import unicodedata
 from collections.abc import Iterable, Sequence
 
-from attrs import frozen
+from attrs import Factory, frozen
 
-from mtnd.mpds.findings import PlanError
+from mtnd.mpds.findings import Finding, Kind, PlanError, quoted
 from mtnd.mpds.limits import MAX_CELL_LENGTH, MAX_CELLS, MAX_COLUMNS, MAX_LINES
 from mtnd.spreadsheets import unguarded
 
@@ -24,12 +24,16 @@ _MOST_LAYERS = 5
 
 @frozen
 class Line:
-    """`cells` ends at the last one that is filled. `width` is how many the file gave."""
+    """`cells` ends at the last one that is filled. `width` is how many the file gave.
+
+    A line that `is_too_wide` had more past the last column, which only a header may have.
+    """
 
     number: int
     cells: tuple[str, ...]
     width: int
     had_markup: bool = False
+    is_too_wide: bool = False
 
     def cell(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""
@@ -44,27 +48,59 @@ class Line:
         return " | ".join(filter(None, self.cells))
 
 
-def lines_from(records: Iterable[tuple[int, Sequence[str]]]) -> list[Line]:
-    """Empty lines are left out."""
+@frozen
+class Table:
+    """A text file, a PDF or a workbook's sheet, with what its reader has to say."""
+
+    lines: list[Line]
+    title: str = ""
+    findings: list[Finding] = Factory(list)
+    hidden: bool = False
+
+
+def lines_from(
+    records: Iterable[tuple[int, Sequence[str]]], *, has_separators: bool = True
+) -> list[Line]:
+    """Empty lines are left out. With no separators to shift a cell, all lines are equally wide."""
     lines = []
     total = 0
     for number, record in records:
-        if "".join(record[MAX_COLUMNS:]).strip():
-            raise PlanError(f"a plan may have {MAX_COLUMNS} columns at most", number)
+        is_too_wide = bool("".join(record[MAX_COLUMNS:]).strip())
         given = [_trimmed(cell, number) if cell else "" for cell in record[:MAX_COLUMNS]]
         cells = [cell and _without_markup(cell) for cell in given]
         had_markup = cells != given
         while cells and not cells[-1]:
             cells.pop()
-        if not cells:
+        if not (cells or is_too_wide):
             continue
-        total += len(cells)
+        total += len(record) if is_too_wide else len(cells)
         if number > MAX_LINES:
             raise PlanError(f"a plan may have {MAX_LINES} lines at most", number)
         if total > MAX_CELLS:
             raise PlanError(f"a plan may have {MAX_CELLS} cells at most", number)
-        lines.append(Line(number, tuple(cells), len(record), had_markup))
+        width = len(record) if has_separators else MAX_COLUMNS
+        lines.append(Line(number, tuple(cells), width, had_markup, is_too_wide))
     return lines
+
+
+def marked_as_struck(text: str) -> str:
+    """So that it passes for no code and no response."""
+    return f"<s>{text}</s>" if text.strip() else ""
+
+
+def without_struck(runs: Sequence[tuple[str, bool]], line: int, findings: list[Finding]) -> str:
+    """A cell from its runs of text, each with whether it is struck out."""
+    kept, struck = ("".join(text for text, it in runs if it == side) for side in (False, True))
+    if not struck.strip():
+        return "".join(text for text, _ in runs)
+    if not kept.strip():
+        return marked_as_struck("".join(text for text, _ in runs))
+    # In `ALS<s> or </s>BLS` the words that are left stay apart.
+    kept = "".join(" " * (" " in text) if is_struck else text for text, is_struck in runs)
+    kept = re.sub(" +", " ", kept).strip()
+    text = f"the struck-out {quoted(struck)} is left out, which leaves {quoted(kept)}"
+    findings.append(Finding(line, Kind.REPAIRED, text, "struck-out words"))
+    return kept
 
 
 def folded(text: str) -> str:

@@ -7,7 +7,7 @@ from mtnd.mpds.cells import folded, squeezed
 from mtnd.mpds.coverage import BARE, EVERY
 from mtnd.mpds.determinant import parse_determinant
 from mtnd.mpds.findings import PRESSING, Finding, Kind, quoted
-from mtnd.mpds.plan import Plan, Row
+from mtnd.mpds.plan import Plan, Row, differing_headings
 
 _MOST_LISTED = 12
 _COMMON_VALUES = 10
@@ -15,45 +15,71 @@ _COMMON_VALUES = 10
 
 def check(plan: Plan) -> list[Finding]:
     """In the order of the file's lines."""
-    found = [*plan.reading_findings, *_overlaps(plan), *_uncovered(plan), *_blanks(plan)]
-    return sorted([*found, *_cut_short(plan)], key=lambda finding: finding.line)
+    return _in_order(plan, [*plan.reading_findings, *examine(plan)])
+
+
+def examine(plan: Plan) -> list[Finding]:
+    """What the rows themselves show, however they were read."""
+    return [*_overlaps(plan), *_uncovered(plan), *_blanks(plan), *_cut_short(plan)]
 
 
 def pressing(plan: Plan) -> list[str]:
     """The few findings that must be seen by anyone who uses the plan."""
     found = [f for f in (*plan.reading_findings, *_overlaps(plan)) if f.kind in PRESSING]
-    texts = [str(finding) for finding in sorted(found, key=lambda finding: finding.line)]
-    if len(texts) > _MOST_LISTED:
-        texts[_MOST_LISTED:] = [f"{len(texts) - _MOST_LISTED} more, which `mtnd plan check` lists"]
+    # One cause, such as a filter that hides most rows, must not crowd out the others.
+    groups = by_cause(_in_order(plan, found))
+    each = len(found) if len(found) <= _MOST_LISTED else max(_MOST_LISTED // len(groups), 1)
+    texts = list(map(str, _in_order(plan, [f for group in groups for f in group[:each]])))
+    if more := len(found) - len(texts):
+        texts.append(f"{more} more, which `mtnd plan check` lists")
     return texts
 
 
+def by_cause(findings: Iterable[Finding]) -> list[list[Finding]]:
+    """The gravest kind first."""
+    groups = defaultdict(list)
+    for finding in findings:
+        groups[finding.kind, finding.cause].append(finding)
+    return sorted(groups.values(), key=lambda group: list(Kind).index(group[0].kind))
+
+
+def _in_order(plan: Plan, findings: list[Finding]) -> list[Finding]:
+    sheets = {sheet: at for at, sheet in enumerate(dict.fromkeys(row.sheet for row in plan.rows))}
+    return sorted(findings, key=lambda finding: (sheets.get(finding.sheet, -1), finding.line))
+
+
+def _about(row: Row, kind: Kind, text: str, cause: str = "") -> Finding:
+    return Finding(row.line, kind, text, cause, row.sheet)
+
+
 def _overlaps(plan: Plan) -> Iterator[Finding]:
-    """Each row against the first that covers the same code."""
+    """Each row against the first that covers the same code: under the same conditions, if any."""
     shared: dict[tuple[Row, Row], list[str]] = defaultdict(list)
     for code, claims in plan.claims.items():
         if len(claims) == 1:
             continue
         first: dict[str, Row] = {}
+        first_alike: dict[tuple[str, ...], Row] = {}
         named = plan.named_suffixes(code) | {BARE}
         # Those for every suffix go last, and so meet all the others.
         for claim, row in sorted(claims, key=lambda entry: EVERY in entry[0].suffixes):
             suffixes = named if EVERY in claim.suffixes else claim.suffixes
+            case = [folded(row.cells[heading]) for heading in plan.condition_headings]
             for suffix in sorted(filter(claim.covers, suffixes)) if claim.certain else ():
-                earlier = first.setdefault(suffix, row)
+                alike = first_alike.setdefault((suffix, *case), row)
+                earlier = first.setdefault(suffix, row) if alike is row else alike
                 if earlier is not row:
                     shared[earlier, row].append(code + suffix)
     for (earlier, row), codes in shared.items():
-        both = f"line {earlier.line} also covers {_listed(codes)}"
-        if plan.agree((earlier, row)):
-            yield Finding(row.line, Kind.OVERLAP, f"{both}, with the same response")
+        both = f"{earlier.place} also covers {_listed(codes)}"
+        differing = differing_headings((earlier, row), plan.response_headings)
+        if not differing:
+            yield _about(row, Kind.OVERLAP, f"{both}, with the same response")
+        elif conditions := _listed(h for h in differing if h in plan.condition_headings):
+            text = f"{both}, for another {conditions}"
+            yield _about(row, Kind.SPLIT, text, f"a code has a row for each {conditions}")
         else:
-            differing = [
-                h
-                for h in plan.response_headings
-                if folded(row.cells[h]) != folded(earlier.cells[h])
-            ]
-            yield Finding(row.line, Kind.CONFLICT, f"{both}, and differs in {_listed(differing)}")
+            yield _about(row, Kind.CONFLICT, f"{both}, and differs in {_listed(differing)}")
 
 
 def _uncovered(plan: Plan) -> Iterator[Finding]:
@@ -74,24 +100,29 @@ def _uncovered(plan: Plan) -> Iterator[Finding]:
         letters = ",".join(filter(None, missing))
         cases = [f"suffix {letters}"] * bool(letters) + ["no suffix"] * (BARE in missing)
         row = plan.lookup(code + missing[0]).row
-        outcome = f"line {row.line} is given" if row else "the answer is ambiguous"
+        outcome = f"{row.place} is given" if row else "the answer is ambiguous"
+        cause = (
+            f"a code or suffix has no row, and {'gets the bare code' if row else 'is ambiguous'}"
+        )
         text = f"no row covers {code} with {' or with '.join(cases)}, so {outcome}"
-        yield Finding(claims[0][1].line, Kind.UNCOVERED, text)
+        yield _about(claims[0][1], Kind.UNCOVERED, text, cause)
 
 
 def _blanks(plan: Plan) -> Iterator[Finding]:
     """A column that is blank more often than not is told of once."""
     usual = []
     for heading in plan.response_headings:
-        lines = [row.line for row in plan.rows if not row.cells[heading]]
-        if 2 * len(lines) <= len(plan.rows):
+        rows = [row for row in plan.rows if not row.cells[heading]]
+        if 2 * len(rows) <= len(plan.rows):
             usual.append(heading)
         else:
-            text = f"{heading}, in {len(lines)} of {len(plan.rows)} rows: lines"
-            yield Finding(lines[0], Kind.BLANK, f"{text} {_listed(map(str, lines))}")
+            lines = _listed(str(row.line) for row in rows)
+            text = f"{heading}, in {len(rows)} of {len(plan.rows)} rows: lines {lines}"
+            yield _about(rows[0], Kind.BLANK, text, "a column that is mostly empty")
     for row in plan.rows:
         if blank := [heading for heading in usual if not row.cells[heading]]:
-            yield Finding(row.line, Kind.BLANK, ", ".join(blank))
+            cause = f"nothing under {blank[0] if len(blank) == 1 else 'several headings'}"
+            yield _about(row, Kind.BLANK, ", ".join(blank), cause)
 
 
 def _cut_short(plan: Plan) -> Iterator[Finding]:
@@ -107,7 +138,7 @@ def _cut_short(plan: Plan) -> Iterator[Finding]:
             for value, letters in common:
                 if letters.startswith(start) and letters != start and not value.startswith(cell):
                     text = f"{heading}: {quoted(cell)} may be {quoted(value)} cut short"
-                    yield Finding(row.line, Kind.DOUBTFUL, text)
+                    yield _about(row, Kind.DOUBTFUL, text, "a value that seems cut short")
                     break
 
 

@@ -26,6 +26,10 @@ _WORD_END = r"(?![A-Z0-9'])"
 
 _IS_LEVEL = _pattern(_LEVEL)
 _TERM = _pattern(rf"{_HEAD}(?=\(? ?(?:\d\d?|00\d)(?!\d)|\*|all\b)")
+_PREFIX = _pattern(
+    rf"(?!{_HEAD}\d)([A-Z]{{1,10}}|[A-Z0-9]{{1,10}}(?:[-_][A-Z]{{1,10}})?(?=[-_ :./]))"
+    rf"[-_ :./]{{0,3}}(?={_HEAD}\(?\d\d?(?!\d))"
+)
 _ANY_CODE = _pattern(rf"(?<!\d){_HEAD}(\d\d?)(?!\d)")
 _NEXT_TERM = _pattern(rf"(?:{_AND}| )(?={_HEAD}\d)")
 _EVERY_NUMBER = _pattern(r"\*|all\b(?: codes| determinants)?")
@@ -60,6 +64,7 @@ class Claim:
     suffixes: frozenset[str] = frozenset({BARE})
     excluded: frozenset[str] = frozenset()
     certain: bool = True
+    prefix: str = ""
 
     @property
     def breadth(self) -> int:
@@ -84,6 +89,12 @@ def is_level(text: str) -> bool:
 
 def starts_with_determinant(text: str) -> bool:
     return bool(_TERM.match(_plain(text[:30])))
+
+
+def split_prefix(text: str) -> tuple[str, str]:
+    """`EMS-10D01` gives `EMS` and `10D01`. Other text has no prefix."""
+    match = _PREFIX.match(text)
+    return (match[3].upper(), text[match.end() :]) if match else ("", text)
 
 
 def first_determinant(text: str) -> Determinant | None:

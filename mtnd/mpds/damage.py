@@ -1,20 +1,24 @@
-"""Reads each row's code, and repairs a damaged one where the rows around it settle its meaning."""
+"""Repairs damaged codes and broken words, where the rest of the plan settles what was meant."""
 
 import re
-from collections.abc import Iterator, Sequence
-from itertools import groupby
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+from itertools import accumulate, groupby
 
 from attrs import evolve
 
+from mtnd.mpds.cells import Line, squeezed
 from mtnd.mpds.coverage import (
     LARGEST_NUMBER,
     Claim,
     Coverage,
     first_determinant,
     read_coverage,
+    split_prefix,
     starts_with_determinant,
 )
-from mtnd.mpds.determinant import Determinant
+from mtnd.mpds.determinant import Determinant, parse_determinant
 from mtnd.mpds.findings import Kind, PlanError, quoted
 from mtnd.mpds.plan import code_and_suffix
 
@@ -39,6 +43,9 @@ _NEARLY_A_CODE = re.compile(
 )
 # No MPDS release has come near this, so 9.00E+02 is 9E2 and not 90E1.
 _LAST_PROTOCOL = 49
+_WORD = re.compile(r"[^\W\d_]+")
+_SHORTEST_WORD = 4
+_SPELLINGS_TRIED = 5
 
 
 def read_codes(codes: Sequence[str], lines: Sequence[int]) -> Iterator[Coverage]:
@@ -89,6 +96,9 @@ class _Gap:
             return _local(code, Kind.DOUBTFUL, f"read as a local code, not as {readings[0]}")
         if not plain.isdigit() and (readings := _readings_of_digits(plain)):
             return _local(code, Kind.DOUBTFUL, f"read as a local code, not as {readings[0]}")
+        prefix, rest = split_prefix(plain)
+        if prefix and parse_determinant(rest):
+            return _local(code, Kind.DOUBTFUL, f"read as a local code, not as {rest}")
         if _NEARLY_A_CODE.match(plain):
             return _local(code, Kind.UNREADABLE, "is no determinant, so it matches only itself")
         return Coverage(code, (Claim(code_and_suffix(code)[0]),))
@@ -158,3 +168,56 @@ def _echo_readings(digits: str) -> list[str]:
         and not digits[at:].strip("0")
         and int(digits[:at]) <= _LAST_PROTOCOL
     ]
+
+
+class Vocabulary:
+    def __init__(self, lines: list[Line]) -> None:
+        self._lines = lines
+
+    @cached_property
+    def _words(self) -> set[str]:
+        cells = {cell for line in self._lines for cell in line.cells}
+        return {word.casefold() for cell in cells for word in _WORD.findall(cell)}
+
+    def joined(self, start: str, rest: str) -> str:
+        """A cell with its remainder from the next page."""
+        if not start or not rest[0].islower():
+            return f"{start} {rest}".strip()
+        # Some extractors complete the cell and give the remainder as well.
+        if squeezed(start).endswith(squeezed(rest)):
+            return start
+        word = start.split()[-1] + rest.split()[0]
+        return start + rest if word.casefold() in self._words else f"{start} {rest}"
+
+
+def mended_spellings(cells: Iterable[str]) -> dict[str, str]:
+    """Maps `No Respon se` to `No Response`, if the plan also has that very cell unbroken."""
+    spellings: dict[str, list[str]] = {}
+    for cell, _ in Counter(cells).most_common():
+        spellings.setdefault(squeezed(cell), []).append(cell)
+    mended = {}
+    for alike in spellings.values():
+        if len(alike) > 1:
+            wholest = sorted(alike, key=lambda cell: len(cell.split()))[:_SPELLINGS_TRIED]
+            for cell in alike:
+                if whole := next((w for w in wholest if _is_broken_form(cell, w)), None):
+                    mended[cell] = whole
+    return mended
+
+
+def _is_broken_form(cell: str, whole: str) -> bool:
+    breaks, true_breaks = _breaks(cell), _breaks(whole)
+    if not breaks > true_breaks:
+        return False
+    inside_words: set[int] = set()
+    offset = 0
+    for piece in whole.split():
+        for word in _WORD.finditer(piece):
+            if len(word[0]) >= _SHORTEST_WORD:
+                inside_words.update(range(offset + word.start() + 1, offset + word.end()))
+        offset += len(piece)
+    return breaks - true_breaks <= inside_words
+
+
+def _breaks(cell: str) -> set[int]:
+    return set(accumulate(map(len, cell.split())))

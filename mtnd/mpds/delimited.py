@@ -10,7 +10,7 @@ from contextlib import suppress
 from itertools import islice
 
 from mtnd.mpds.cells import Line, lines_from
-from mtnd.mpds.coverage import is_level, starts_with_determinant
+from mtnd.mpds.coverage import is_level, split_prefix, starts_with_determinant
 from mtnd.mpds.determinant import parse_determinant
 from mtnd.mpds.findings import Finding, Kind, PlanError, quoted
 from mtnd.mpds.limits import MAX_CELL_LENGTH, MAX_LINES
@@ -44,7 +44,7 @@ def read_delimited(data: bytes, encoding: str | None, findings: list[Finding]) -
         reason = f"U+{ord(binary[0]):04X} is not text; save the plan as CSV, TSV or xlsx"
         raise PlanError(reason, _line_at(text[: binary.start()]))
     if text.lstrip()[:14].lower().startswith(("<!doctype", "<html", "<?xml", "<table", "{\\rtf")):
-        raise PlanError("this is a document, not a table; save the plan as CSV, TSV or xlsx")
+        raise PlanError("this is a document in HTML, XML or RTF; save its table as xlsx or CSV")
     if declared := _SEPARATOR_LINE.match(text):
         separator, text = declared[1], text[declared.end() :]
     else:
@@ -118,7 +118,7 @@ def _merit(sample: str, separator: str) -> tuple[int, int]:
 
 def _is_code_part(cell: str) -> bool:
     cell = cell.strip(" '\"")
-    return starts_with_determinant(cell) or is_level(cell)
+    return starts_with_determinant(split_prefix(cell)[1]) or is_level(cell)
 
 
 def _records(text: str, separator: str, quoting: bool) -> Iterator[tuple[int, list[str]]]:

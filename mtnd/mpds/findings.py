@@ -1,6 +1,7 @@
 """What reading a plan has to say to its owner."""
 
 from enum import Enum
+from typing import Any
 
 from attrs import frozen
 
@@ -17,12 +18,16 @@ class PlanError(Exception):
         self.line = line
         self.file = file
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return PlanError, (self.reason, self.line, self.file)
+
 
 class Kind(str, Enum):
     CONFLICT = "conflict"
     UNREADABLE = "unreadable"
     ASSUMED = "assumed"
     DOUBTFUL = "doubtful"
+    SPLIT = "split"
     OVERLAP = "overlap"
     UNCOVERED = "uncovered"
     BLANK = "blank"
@@ -39,12 +44,24 @@ PRESSING = FAULTS | {Kind.ASSUMED}
 
 @frozen
 class Finding:
+    """Findings with one `cause` are shown together. With none, the kind is cause enough."""
+
     line: int
     kind: Kind
     text: str
+    cause: str = ""
+    sheet: str | None = None
 
     def __str__(self) -> str:
-        return f"line {self.line}: {self.kind.value}: {self.text}"
+        return f"{place_name(self.line, self.sheet)}: {self.kind.value}: {self.text}"
+
+    def to_json(self) -> dict[str, Any]:
+        form = {"line": self.line, "kind": self.kind.value, "text": self.text}
+        return form | ({"sheet": self.sheet} if self.sheet else {})
+
+
+def place_name(line: int, sheet: str | None) -> str:
+    return f"line {line} of {quoted(sheet)}" if sheet else f"line {line}"
 
 
 def quoted(text: str) -> str:

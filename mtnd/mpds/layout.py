@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from attrs import evolve, frozen
 
 from mtnd.mpds.cells import Line, folded
-from mtnd.mpds.coverage import first_determinant, is_level, starts_with_determinant
+from mtnd.mpds.coverage import first_determinant, is_level, split_prefix, starts_with_determinant
 from mtnd.mpds.determinant import Determinant
 from mtnd.mpds.findings import PlanError, quoted
 
@@ -35,6 +35,7 @@ class Layout:
     header: Line | None
     code_columns: tuple[int, ...]
     subheader: Line | None = None
+    has_prefixes: bool = False
 
     @property
     def header_lines(self) -> list[Line]:
@@ -44,9 +45,21 @@ class Layout:
         tiers = dict.fromkeys(line.cell(column) for line in self.header_lines)
         return " ".join(" ".join(tiers).split())
 
+    @property
+    def names(self) -> tuple[frozenset[str], tuple[str, ...]]:
+        """Equal for sheets with the same headings, in whatever order, and the same for the code."""
+        width = max((len(line.cells) for line in self.header_lines), default=0)
+        every = frozenset(folded(self.heading(column)) for column in range(width)) - {""}
+        return every, tuple(folded(self.heading(c)) or str(c) for c in self.code_columns)
+
+    def prefix(self, cells: Sequence[str]) -> str:
+        return split_prefix(cells[self.code_columns[0]])[0] if self.has_prefixes else ""
+
     def code(self, cells: Sequence[str]) -> str:
-        """A line's code as one text."""
+        """A line's code as one text, without any local prefix."""
         parts = [cells[c] if c < len(cells) else "" for c in self.code_columns]
+        if self.has_prefixes:
+            parts[0] = split_prefix(parts[0])[1]
         suffix = parts.pop() if len(parts) % 2 == 0 else ""
         code = "-".join(part.removesuffix(".0") for part in parts).rstrip("-")
         # A spreadsheet's mark for "this is text".
@@ -60,12 +73,50 @@ class Layout:
 
 
 def find_layout(lines: list[Line], names: Sequence[str], header_line: int | None) -> Layout:
-    layout = _header_and_code(lines, names, header_line)
+    prefixed = _prefixed_column(lines)
+    plain = lines if prefixed is None else [_without_prefix(line, prefixed) for line in lines]
+    layout = _header_and_code(plain, names, header_line)
+    layout = evolve(layout, has_prefixes=layout.code_columns[0] == prefixed)
     header = layout.header
     below = next((line for line in lines if header and line.number == header.number + 1), None)
     if header and below and _is_subheader(below, header, layout.code_columns):
         return evolve(layout, subheader=below)
     return layout
+
+
+def layout_like(model: Layout, lines: list[Line]) -> Layout | None:
+    """For a table that has the model's header."""
+    wordings = [line.wording for line in model.header_lines]
+    for at in range(len(lines) if wordings else 0):
+        found = lines[at : at + len(wordings)]
+        if [line.wording for line in found] == wordings:
+            return evolve(model, header=found[0], subheader=found[1] if found[1:] else None)
+    return None
+
+
+def _prefixed_column(lines: list[Line]) -> int | None:
+    """One where most lines have a code such as `EMS-10D01`, if no column has as many plain."""
+    plain: Counter[int] = Counter()
+    prefixed: Counter[int] = Counter()
+    for line in lines:
+        for column, cell in enumerate(line.cells):
+            if cell[:1].isdigit() and starts_with_determinant(cell):
+                plain[column] += 1
+            elif split_prefix(cell)[0]:
+                prefixed[column] += 1
+    for column, count in prefixed.most_common(1):
+        rows = sum(len(line.cells) > 1 for line in lines) - 1
+        elsewhere = max((n for c, n in plain.items() if c != column), default=0)
+        if count >= plain[column] and count > elsewhere and 3 * count >= rows:
+            return column
+    return None
+
+
+def _without_prefix(line: Line, column: int) -> Line:
+    prefix, code = split_prefix(line.cell(column))
+    if not prefix:
+        return line
+    return evolve(line, cells=(*line.cells[:column], code, *line.cells[column + 1 :]))
 
 
 def _is_subheader(line: Line, header: Line, code_columns: tuple[int, ...]) -> bool:

@@ -39,6 +39,7 @@ class OpenApiTests(EisecTest):
         ask("GET", "/v1/alerts")
         ask("POST", f"/v1/alerts/{alert['id']}/clear")
         ask("GET", "/v1/incidents")
+        self.assertTrue(ask("GET", "/v1/plan?q=10D")["answers"])
         self.assertLessEqual({"plan", "point"}, set(ask("GET", f"/v1/incidents/{incident_id}")))
         withdrawn = ask("POST", f"/v1/incidents/{incident_id}/withdraw")
         self.assertEqual((withdrawn["owed"], "here only" in withdrawn["notice"]), (0, True))

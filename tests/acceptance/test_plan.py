@@ -3,6 +3,7 @@
 import signal
 
 from tests.acceptance.harness import PATIENCE, AcceptanceTest, wait_until
+from tests.mpds.plans import BY_AGE
 from tests.samples import ROOT, request
 
 SAN_JOAQUIN = {
@@ -51,6 +52,34 @@ class PlanTests(AcceptanceTest):
 
         sent = requestor.send("AMR", request(equipment="H"))
         self.assertEqual((sent["message"]["equipment"], sent.get("warnings", [])), ("H", []))
+
+    def test_split_rows_and_search(self):
+        file = self.temporary_folder() / "plan.csv"
+        file.write_bytes(BY_AGE)
+        plan = {"file": file, "equipment_column": "Send", "equipment": {"ALS": "A", "BLS": "B"}}
+        provider = self.provider()
+        requestor = self.requestor(provider, plan=plan)
+
+        sent = requestor.send("AMR", without_equipment(determinant="6D01"))
+        self.assertEqual(sent["message"]["equipment"], "A")
+        self.assertIn("rows for 06D01, which agree", sent["warnings"][0])
+        sent = requestor.send("AMR", without_equipment(determinant="1A02"))
+        self.assertNotIn("equipment", sent["message"])
+        self.assertIn("the choice depends on Fall", sent["warnings"][0])
+
+        answer = requestor.get("/v1/plan/1A2")
+        self.assertEqual(
+            requestor.get(f"/v1/incidents/{sent['message']['incident_id']}")["plan"], answer
+        )
+        choices = [(it["values"], it["equipment"]) for it in answer["choices"]]
+        self.assertEqual(choices, [({"Fall": "adult"}, "B"), ({"Fall": "child"}, "A")])
+        self.assertEqual(requestor.get("/v1/plan/1A2?where=Fall%3Dchild")["equipment"], "A")
+
+        self.assertEqual(requestor.get("/v1/plan?q=groin+pain"), {"answers": [answer]})
+        self.assertEqual(len(requestor.get("/v1/plan?q=child&limit=2")["answers"]), 2)
+        self.assertEqual(provider.get("/v1/plan?q=pain"), {"answers": []})
+        for query in ("", "?q=" + "x" * 201, "?q=a&limit=0", "/1A2?where=Age=3", "?q=a&where=x"):
+            self.assertEqual(requestor.request("GET", f"/v1/plan{query}").status, 422, query)
 
     def test_a_plan_that_does_not_load_stops_the_start(self):
         node = self.node("CFD", plan={"file": "plan.csv"})

@@ -103,6 +103,19 @@ New,GASLEAK,,,,,,,,Yes
 ,,,Medical,,1 Medic,,,,
 """
 
+# "Fall" is German for "case": no heading says that the column is a condition.
+BY_AGE = b"""Code,Fall,Send,Problem,Edition
+1A1,,BLS,Belly pain,1
+1A2,adult,BLS,Groin pain,1
+1A2,child,ALS,Groin pain in a child,1
+6D1,adult,ALS,Short of breath,1
+6D1,child,ALS,A child short of breath,1
+6D2,adult,ALS,Turning blue,1
+6D2,child,Medic,Turning blue,1
+30A1,,BLS,Injury,1
+30A1,2 hurt,Bus,Injuries,1
+"""
+
 
 def plan_of(*lines, **options):
     return read_plan("\n".join(lines).encode(), **options)

@@ -11,7 +11,7 @@ from twisted.trial.unittest import SynchronousTestCase
 
 from mtnd.cli import main
 from mtnd.config import ConfigError, load_config
-from tests.mpds.plans import PAGED
+from tests.mpds.plans import BY_AGE, PAGED
 
 
 class FolderTest(SynchronousTestCase):
@@ -28,7 +28,7 @@ class FolderTest(SynchronousTestCase):
         return self.file("mtnd.toml", f'agency = "CFD"\n[plan]\nfile = "plan.tsv"\n{keys}'.encode())
 
 
-class CommandTests(FolderTest):
+class PlanCommandTest(FolderTest):
     def run_plan(self, *arguments):
         with redirect_stdout(io.StringIO()) as out, redirect_stderr(io.StringIO()) as err:
             status = main(["plan", *map(str, arguments)])
@@ -38,6 +38,8 @@ class CommandTests(FolderTest):
     def objects(self):
         return [json.loads(line) for line in self.out.splitlines()]
 
+
+class CommandTests(PlanCommandTest):
     def test_lookup_answers_in_order(self):
         codes = ("9e1", "9E1Z", "4B1", "X", "9e1")
         self.assertEqual(self.run_plan("lookup", "--json", "--plan", self.plan, *codes), 0)
@@ -63,6 +65,43 @@ class CommandTests(FolderTest):
         clash = self.file("p", b"Code,Send\n1A1,BLS\n1A1,ALS")
         self.assertEqual(self.run_plan("check", "--json", clash), 1)
         self.assertEqual([(f["line"], f["kind"]) for f in self.objects()], [(3, "conflict")])
+
+    def test_check_groups_by_cause_and_cuts_a_long_list(self):
+        rows = (f"{p}A{n},BLS,\n{p}A{n},ALS,Hot\n" for p in range(1, 31) for n in range(10))
+        plan = self.file("p", f"Code,Send,Mode\n{''.join(rows)}".encode())
+        self.assertEqual(self.run_plan("check", plan), 1)
+        self.assertLess(len(self.out.splitlines()), 100)
+        self.assertIn("blank: nothing under Mode (the first 25 of 300)\n", self.out)
+        for option in ("--all", "--json"):
+            self.run_plan("check", option, plan)
+            self.assertEqual(self.out.count("also covers"), 300)
+
+    def test_where(self):
+        self.file("plan.tsv", BY_AGE)
+        self.run_plan("lookup", "--plan", self.plan, "1A2")
+        self.assertIn("The choice depends on Fall", self.out)
+        for source in (
+            ("--plan", self.plan, "--where", "Fall=child"),
+            ("--config", self.config('where = { Fall = "child" }')),
+        ):
+            self.run_plan("lookup", "--json", *source, "1A2")
+            self.assertEqual((self.objects()[0]["line"], self.err), (4, ""))
+        for term, status, said in (
+            ("Fall=chlid", 0, 'no row has "chlid" under Fall'),
+            ("Fall", 2, "must be COLUMN=VALUE"),
+            ("Age=child", 1, 'no column "Age"'),
+        ):
+            self.assertEqual(self.run_plan("check", self.plan, "--where", term), status)
+            self.assertIn(said, self.err)
+
+    def test_diff_inside_a_split_code(self):
+        new = BY_AGE.replace(b",1\n", b",2\n").replace(b"Medic", b"Doctor")
+        files = self.file("old", BY_AGE), self.file("new", new)
+        self.run_plan("diff", *files, "--ignore", "Edition")
+        self.assertIn('  changed: child, line 8: Send: "Medic" -> "Doctor"\n1 changed\n', self.out)
+        self.run_plan("diff", *files, "--ignore", "Edition", "--json")
+        [row] = self.objects()[0]["rows"]
+        self.assertEqual(row["cells"], {"Send": {"old": "Medic", "new": "Doctor"}})
 
     def test_import_then_diff(self):
         tidy = self.folder / "tidy.csv"
@@ -98,6 +137,18 @@ class SettingsTests(FolderTest):
         self.assertEqual([settings.equipment_for(a) for a in answers], ["A", None, None])
         self.assertEqual(settings.warnings, ('plan.equipment: no row has "boat" under Service',))
 
+    def test_split_rows_give_equipment_only_if_all_map_to_the_same(self):
+        self.file("plan.tsv", BY_AGE)
+        keys = 'equipment_column = "Send"\nequipment = { ALS = "A", Medic = "A", BLS = "B" }\n'
+        for where, expected in {
+            "": ["A", "A", None, None],
+            'where = ["Fall=adult", "Fall=elder"]': ["A", "A", "B", "B"],
+        }.items():
+            settings = load_config(self.config(keys + where)).plan
+            answers = map(settings.loaded.lookup, ("6D1", "6D2", "1A2", "30A1"))
+            self.assertEqual([settings.equipment_for(a) for a in answers], expected)
+        self.assertEqual(settings.warnings, ('plan.where: no row has "elder" under Fall',))
+
     def test_mistakes_name_their_key(self):
         for keys, message in {
             'equipment = { ALS = "A" }': "plan.equipment_column: is required",
@@ -105,6 +156,8 @@ class SettingsTests(FolderTest):
             'equipment_column = "Sevice"\nequipment = { ALS = "A" }': 'has no column "Sevice"',
             'equipment_column = "Engine"\nequipment = { ALS = "A" }': 'maps no value of "Engine"',
             'equipment_column = "Service"\nequipment = { ALS = "ALS" }': "plan.equipment.ALS: must",
+            'where = { Age = "child" }': 'plan.where: the plan has no column "Age"',
+            'where = "Age"': "plan.where: must be COLUMN=VALUE",
             'code_columns = "Type"': 'plan.tsv: line 2: no header has "Type"',
         }.items():
             error = self.assertRaises(ConfigError, load_config, self.config(keys))

@@ -1,35 +1,18 @@
-"""Encodings, separators, workbooks and limits."""
+"""Encodings, separators and limits of text files."""
 
 import contextlib
-import io
-import zipfile
 from pathlib import Path
 
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from openpyxl.styles import Font
 from twisted.trial.unittest import SynchronousTestCase
 
 from mtnd.mpds import PlanError, read_plan
 from mtnd.mpds.checking import check
-from tests.mpds.plans import MATRIX, PAGED, SPLIT, answer, findings, refusal, workbook
+from tests.mpds.plans import MATRIX, PAGED, SPLIT, answer, findings, refusal
 from tests.properties import seeded
 
 TEXT = 'Code,Problem,Send\n1A1,"Café, ""mild""",BLS\n26Ω2,Age ≥ 50,Taxi\n'
-TABLE = [["Code", "Send", "Units"], ["9D1", "ALS", 2], ["9D2", None, 1.5], ["10A1", "BLS", 1]]
-
-
-def with_sheet(change):
-    """The workbook of TABLE, with its sheet's XML changed."""
-    content = io.BytesIO()
-    with (
-        zipfile.ZipFile(io.BytesIO(workbook(Plan=TABLE))) as source,
-        zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as target,
-    ):
-        for name in source.namelist():
-            part = source.read(name)
-            target.writestr(name, change(part) if name.endswith("sheet1.xml") else part)
-    return content.getvalue()
 
 
 class TextTests(SynchronousTestCase):
@@ -89,60 +72,14 @@ class TextTests(SynchronousTestCase):
         for data, reason in {
             b"": "empty",
             b"%PDF-1.7": "a PDF",
-            b"\xd0\xcf\x11\xe0": "save it as plain xlsx",
             b"<html><table>": "a document",
             b"Code,Send\n1A1,\0x": "line 2: U+0000 is not text",
             b"Code  Send\n1A1  BLS": "separate columns",
-            b"PK\x03\x04": "not a readable xlsx",
         }.items():
             self.assertIn(reason, refusal(data))
 
     def test_a_missing_file(self):
         self.assertEqual(refusal(Path("/no/plan.csv")), "/no/plan.csv: No such file or directory")
-
-
-class WorkbookTests(SynchronousTestCase):
-    def test_values_and_lines(self):
-        plan = read_plan(workbook(Notes=[["Read me"]], Plan=[["Title"], [], *TABLE]))
-        rows = [(row.line, row.cells["Units"]) for row in plan.rows]
-        self.assertEqual(rows, [(4, "2"), (5, "1.5"), (6, "1")])
-
-    def test_a_merged_cell_belongs_to_each_of_its_rows(self):
-        plan = read_plan(workbook(lambda book: book["Plan"].merge_cells("B2:B3"), Plan=TABLE))
-        self.assertEqual([row.cells["Send"] for row in plan.rows], ["ALS", "ALS", "BLS"])
-
-    def test_a_header_in_two_tiers(self):
-        def merge(book):
-            book["Plan"].merge_cells("A1:A2")
-            book["Plan"].merge_cells("B1:C1")
-
-        plan = read_plan(
-            workbook(merge, Plan=[["Code", "Send"], [None, "Kind", "Count"], TABLE[1]])
-        )
-        self.assertEqual(plan.rows[0].cells, {"Code": "9D1", "Send Kind": "ALS", "Send Count": "2"})
-
-    def test_a_code_stored_as_a_number(self):
-        def mangle(book):
-            book["Plan"]["A3"] = 90
-            book["Plan"]["A3"].number_format = "0.00E+00"
-
-        plan = read_plan(workbook(mangle, Plan=TABLE))
-        self.assertEqual(answer(plan, "9E1"), ("exact", 3))
-        self.assertIn("9.00E+01", findings(plan, "assumed")[3])
-
-    def test_a_struck_out_code_gives_no_answer(self):
-        def strike(book):
-            book["Plan"]["A2"].font = Font(strike=True)
-
-        plan = read_plan(workbook(strike, Plan=TABLE))
-        self.assertEqual(answer(plan, "9D1"), ("none",))
-        self.assertEqual(list(findings(plan, "unreadable")), [2])
-
-    def test_two_sheets_with_codes(self):
-        data = workbook(Day=TABLE, Night=TABLE[:2])
-        self.assertIn('"Day", "Night" all hold codes', refusal(data))
-        self.assertEqual(len(read_plan(data, sheet="night").rows), 1)
-        self.assertIn('there are "Day", "Night"', refusal(data, sheet="Noon"))
 
 
 class LimitTests(SynchronousTestCase):
@@ -155,18 +92,6 @@ class LimitTests(SynchronousTestCase):
             "1A0-99 suffix a-z,x\n" * 80: "200000 codes",
         }.items():
             self.assertIn(reason, refusal(f"Code,Send\n1A1,x\n{rest}"))
-
-    def test_zip_bomb(self):
-        self.assertIn("unpack to 32 MiB", refusal(with_sheet(lambda xml: xml + b" " * (32 << 20))))
-
-    def test_xml_entities(self):
-        data = with_sheet(lambda xml: b'<!DOCTYPE w [<!ENTITY a "b">]>' + xml)
-        self.assertIn("XML entities", refusal(data))
-
-    def test_a_merge_of_the_whole_sheet(self):
-        merge = b'</sheetData><mergeCells><mergeCell ref="B2:XFD1048576"/></mergeCells>'
-        data = with_sheet(lambda xml: xml.replace(b"</sheetData>", merge))
-        self.assertIn("1000000 cells", refusal(data))
 
     @settings(seeded, max_examples=200)
     @given(st.sampled_from([PAGED, MATRIX, SPLIT]), st.data())

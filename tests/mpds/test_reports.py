@@ -9,7 +9,7 @@ from twisted.trial.unittest import SynchronousTestCase
 from mtnd.mpds import read_plan
 from mtnd.mpds.checking import check, pressing
 from mtnd.mpds.comparing import columns_only_in, compare
-from mtnd.mpds.tidy import first_difference, tidy_csv
+from mtnd.mpds.importing import first_difference, tidy_csv
 from tests.mpds.plans import MATRIX, PAGED, SPLIT, findings, plan_of
 
 

@@ -1,11 +1,11 @@
-"""Look up, check, import and compare response plans, given as CSV, TSV or xlsx."""
+"""Look up, check, import and compare response plans, given as CSV, TSV or a workbook."""
 
 from argparse import ArgumentParser, Namespace
 
 from mtnd.cli import options
 from mtnd.cli.errors import Failed
 from mtnd.cli.plan import check, diff, import_, lookup
-from mtnd.cli.plan.source import add_reading_options
+from mtnd.cli.plan.shared import add_reading_options
 from mtnd.mpds.findings import PlanError
 
 _ACTIONS = {"lookup": lookup, "check": check, "import": import_, "diff": diff}

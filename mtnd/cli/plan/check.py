@@ -1,29 +1,26 @@
-"""List every repair, skipped line, conflict, uncovered suffix and blank cell."""
+"""Report conflicts, repairs, skipped lines, uncovered suffixes and blank cells, by cause."""
 
 from argparse import ArgumentParser, Namespace
-from collections import Counter
 
 from mtnd.cli.output import print_json, say
-from mtnd.cli.plan.source import plan_in
+from mtnd.cli.plan.shared import plan_in, summarize
 from mtnd.mpds.checking import check
-from mtnd.mpds.findings import FAULTS, Kind
+from mtnd.mpds.findings import FAULTS
 
 
 def configure(parser: ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE")
+    parser.add_argument("--all", action="store_true", help="list every finding, as --json does")
     parser.epilog = "The status is 1 if rows conflict or a code is unreadable."
 
 
 def run(arguments: Namespace) -> int:
     plan = plan_in(arguments.file, arguments)
     findings = check(plan)
-    counts = Counter(finding.kind for finding in findings)
     if arguments.json:
         for finding in findings:
-            print_json({"line": finding.line, "kind": finding.kind.value, "text": finding.text})
+            print_json(finding.to_json())
     else:
-        for finding in findings:
-            say(str(finding))
         say(f"{arguments.file}: {len(plan.rows)} rows; code in {', '.join(plan.code_headings)}")
-        say(", ".join(f"{counts[k]} {k.value}" for k in Kind if counts[k]) or "Nothing to report")
-    return 1 if FAULTS & counts.keys() else 0
+        summarize(findings, None if arguments.all else "--all")
+    return int(any(finding.kind in FAULTS for finding in findings))

@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 from mtnd.cli import options
 from mtnd.cli.errors import WrongUse
 from mtnd.cli.output import print_json, print_table, say
-from mtnd.cli.plan.source import plan_with_warnings
+from mtnd.cli.plan.shared import plan_in, with_warnings
 from mtnd.mpds.descriptions import descriptions
 from mtnd.mpds.plan import Answer, Plan
 
@@ -19,9 +19,8 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    plan = (
-        plan_with_warnings(arguments.plan, arguments) if arguments.plan else _node_plan(arguments)
-    )
+    file = arguments.plan
+    plan = with_warnings(plan_in(file, arguments), file) if file else _node_plan(arguments)
     for index, answer in enumerate(map(plan.lookup, arguments.codes)):
         if arguments.json:
             described = descriptions(answer.code)
@@ -39,7 +38,7 @@ def _node_plan(arguments: Namespace) -> Plan:
     arguments.code_column = arguments.code_column or settings.code_columns
     for name in ("header_line", "sheet", "encoding"):
         setattr(arguments, name, getattr(arguments, name) or getattr(settings, name))
-    return plan_with_warnings(settings.file, arguments)
+    return with_warnings(plan_in(settings.file, arguments, where=settings.where), settings.file)
 
 
 def _show(answer: Answer, plan: Plan) -> None:
@@ -53,9 +52,11 @@ def _show(answer: Answer, plan: Plan) -> None:
     rows = [answer.row] if answer.row else answer.candidates[:_MOST_CANDIDATES_SHOWN]
     if rows:
         print_table(
-            ("Column", *(f"Line {row.line}" for row in rows)),
+            ("Column", *(f"L{row.place[1:]}" for row in rows)),
             ((h, *(" ".join(row.cells[h].split()) for row in rows)) for h in plan.headings),
         )
+    if answer.depends_on:
+        say(f"The choice depends on {', '.join(answer.depends_on)}; --where COLUMN=VALUE makes it")
     if len(answer.candidates) > len(rows):
         say(f"--json gives all {len(answer.candidates)} rows")
     for description in descriptions(answer.code):

@@ -7,11 +7,11 @@ from attrs import define
 
 from mtnd.mpds.cells import Line
 from mtnd.mpds.coverage import first_determinant, read_coverage, starts_with_determinant
+from mtnd.mpds.damage import Vocabulary
 from mtnd.mpds.determinant import parse_determinant
 from mtnd.mpds.findings import Finding, Kind, PlanError, quoted
 from mtnd.mpds.layout import Layout
-from mtnd.mpds.limits import MAX_CELL_LENGTH, MAX_LOCAL_CODE_LENGTH
-from mtnd.mpds.words import Vocabulary
+from mtnd.mpds.limits import MAX_CELL_LENGTH, MAX_COLUMNS, MAX_LOCAL_CODE_LENGTH
 
 _LEGEND = re.compile(
     r"\W*(?:\w+ )?(?:legend|key|abbreviations?|glossary|definitions?|symbols?|(?:foot)?notes?)\b"
@@ -33,11 +33,14 @@ class Draft:
     cells: list[str]
 
 
-def sift(lines: list[Line], layout: Layout, findings: list[Finding]) -> list[Draft]:
-    return _Sieve(lines, layout, findings).rows()
+def find_rows(lines: list[Line], layout: Layout, findings: list[Finding]) -> list[Draft]:
+    for line in lines:
+        if line.is_too_wide and line.wording not in (it.wording for it in layout.header_lines):
+            raise PlanError(f"a plan may have {MAX_COLUMNS} columns at most", line.number)
+    return _RowFinder(lines, layout, findings).rows()
 
 
-class _Sieve:
+class _RowFinder:
     def __init__(self, lines: list[Line], layout: Layout, findings: list[Finding]) -> None:
         self._layout = layout
         self._findings = findings
@@ -183,7 +186,8 @@ class _Sieve:
                 row.cells[column] = self._vocabulary.joined(row.cells[column], rest)
         if max(map(len, row.cells)) > MAX_CELL_LENGTH:
             raise PlanError(f"a cell may have {MAX_CELL_LENGTH} characters at most", line.number)
-        self._note(line, Kind.REPAIRED, f"{quoted(line.text)} continues the row on line {row.line}")
+        text = f"{quoted(line.text)} continues the row on line {row.line}"
+        self._note(line, Kind.REPAIRED, text, "a row cut by a page break")
         self._last_row_end = line.number
 
     def _keep(self, line: Line, code: str) -> None:
@@ -204,7 +208,7 @@ class _Sieve:
             self._note(heading, Kind.ASSUMED, text)
             self._out_of_use_heading = None
         if line.had_markup:
-            self._note(line, Kind.REPAIRED, "markup removed")
+            self._note(line, Kind.REPAIRED, "markup removed", "markup")
         self._rows.append(Draft(line.number, list(line.cells)))
         self._last_row_end = line.number
         self._row_is_open, self._in_legend = True, False
@@ -224,10 +228,10 @@ class _Sieve:
             self._row_is_open = False
 
     def _skip(self, line: Line, reason: str) -> None:
-        self._note(line, Kind.SKIPPED, f"{reason}: {quoted(line.text)}")
+        self._note(line, Kind.SKIPPED, f"{reason}: {quoted(line.text)}", reason)
 
-    def _note(self, line: Line, kind: Kind, text: str) -> None:
-        self._findings.append(Finding(line.number, kind, text))
+    def _note(self, line: Line, kind: Kind, text: str, cause: str = "") -> None:
+        self._findings.append(Finding(line.number, kind, text, cause))
 
 
 def _extends_suffixes(code: str, more: str) -> bool:
