@@ -1,15 +1,19 @@
 """`twistd mtnd`: its options, and the service that they make."""
 
+import os
 import pwd
 import sys
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from twisted.application.service import Service
 from twisted.python import usage
 
-from mtnd.daemon.signals import ReloadSignal
+from mtnd.daemon.signals import ReloadSignal, on_user_signal
+
+if TYPE_CHECKING:
+    from mtnd.daemon.diagnostics import DiagnosticLog
 
 
 class Options(usage.Options):
@@ -38,42 +42,59 @@ class Options(usage.Options):
 def makeService(options: Options) -> Service:
     reload_signal = ReloadSignal()
     reload_signal.catch()
+    on_user_signal(lambda: None)
     # Only now, since these take most of the time that a start takes.
     from twisted.internet import reactor
 
     from mtnd.config import ConfigError, load_config
     from mtnd.daemon.launch import Launch
+    from mtnd.daemon.process import Process
     from mtnd.daemon.service import Daemon
     from mtnd.formatting import visible
 
-    twistd = options.twistd
-    uid, gid = twistd.get("uid"), twistd.get("gid")
-    gid = _group(uid) if gid is None else gid
-    launch = Launch(uid, gid, _log_file(options), reload_signal)
+    uid = options.twistd.get("uid")
+    launch = Launch(uid, _group(uid, options.twistd.get("gid")), _log_file(options), reload_signal)
     try:
         daemon = Daemon(reactor, load_config(options["config"]), launch)
     except ConfigError as error:
         sys.exit(f"mtnd: {visible(str(error))}")
-    if launch.log_file:
-        _check_writable(launch.log_file)
+    log = _diagnostic_log(options, launch.log_file)
+    reload_signal.reopen_log = log.reopen
+    on_user_signal(log.rotate)
     if not options.in_foreground:
         launch.expect_fork()
-    return daemon
+    process = Process(reactor, log)
+    process.addService(daemon)
+    return process
 
 
-def _group(uid: int | None) -> int | None:
+def _group(uid: int | None, gid: int | None) -> int | None:
+    """twistd needs the user's entry, to set its groups, unless it is that user already."""
+    if uid is None or (gid is not None and uid == os.getuid()):
+        return gid
     try:
-        return None if uid is None else pwd.getpwuid(uid).pw_gid
-    except KeyError:
-        sys.exit(f"mtnd: there is no user {uid}, so --uid needs --gid as well")
+        own_group = pwd.getpwuid(uid).pw_gid
+    except (KeyError, OverflowError):
+        sys.exit(f"mtnd: --uid: there is no user {uid}")
+    return own_group if gid is None else gid
 
 
-def _check_writable(log_file: Path) -> None:
-    """twistd is about to open it, and would fail with a traceback."""
+def _diagnostic_log(options: Options, file: Path | None) -> "DiagnosticLog":
+    from mtnd.daemon.diagnostics import DiagnosticLog, open_log
+
+    runner: Any = options.twistd
+    # `twist` has opened its file already, and makes the observer later.
+    if make_observer := runner.get("fileLogObserverFactory"):
+        log = DiagnosticLog(make_observer(runner["logFile"]))
+        runner["fileLogObserverFactory"] = lambda _: log
+        return log
+    syslog_prefix = runner["prefix"] if runner.get("syslog") else None
+    if runner.get("logfile") == "-" and syslog_prefix is None and not options.in_foreground:
+        sys.exit("mtnd: --logfile: standard output needs --nodaemon")
     try:
-        log_file.open("ab").close()
+        return open_log(file, syslog_prefix)
     except OSError as error:
-        sys.exit(f"mtnd: --logfile: cannot write {log_file}: {error.strerror}")
+        sys.exit(f"mtnd: --logfile: cannot write {file}: {error.strerror or error}")
 
 
 def _log_file(options: Options) -> Path | None:

@@ -1,23 +1,34 @@
-"""What the node will have to read after it has given up root."""
+"""What the node will have to read once it serves, and has given up root."""
 
 import codecs
 import os
 from collections.abc import Iterator
-from importlib import import_module
 from pathlib import Path
 
 import twisted
+from anyascii import anyascii
 
 import mtnd
 from mtnd.config import Config
+from mtnd.geo import CALIFORNIA_ZONE_III
+from mtnd.mpds.descriptions import descriptions
+from mtnd.mtn.codes import standard_codes
 
 # Python imports a codec at its first use, and these are for names, packets and settings.
 _CODECS = ("idna", "cp1252", "utf-16", "utf-32", "utf-8-sig", "unicode-escape")
+# anyascii reads a file for each 256 characters. These are the living scripts, and emoji.
+_UNICODE_BLOCKS = (*range(0x100), *range(0x1F0, 0x1FB))
 
 
 def preload() -> None:
-    """Import what traffic needs but Python loads late, while it can surely be read."""
-    import_module("pyproj")
+    """Load now what Python would load at its first use, when traffic would wait for the disk.
+
+    It must be on the reactor's thread, since pyproj reads its database again for each thread.
+    """
+    CALIFORNIA_ZONE_III.prepare()
+    standard_codes()
+    descriptions("1A1")
+    anyascii("".join(chr(block << 8 | 0x80) for block in _UNICODE_BLOCKS))
     for name in _CODECS:
         codecs.lookup(name)
 

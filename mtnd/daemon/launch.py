@@ -90,9 +90,13 @@ def raise_descriptor_limit() -> None:
 def tell_systemd_ready() -> None:
     """What a unit with Type=notify waits for."""
     if address := os.environ.pop("NOTIFY_SOCKET", None):
-        try:
-            with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as link:
-                link.setblocking(False)
-                link.sendto(b"READY=1", "\0" + address[1:] if address[0] == "@" else address)
-        except OSError as error:
-            _log.warn("Cannot tell systemd that we are ready: {error}", error=error)
+        tell_systemd(address, "READY=1")
+
+
+def tell_systemd(address: str, state: str) -> None:
+    try:
+        with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as link:
+            link.setblocking(False)
+            link.sendto(state.encode(), "\0" + address[1:] if address[0] == "@" else address)
+    except OSError as error:
+        _log.warn("Cannot tell systemd {state}: {error}", state=state, error=error)

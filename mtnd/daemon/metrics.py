@@ -13,6 +13,7 @@ from twisted.internet import defer
 from twisted.internet.defer import Deferred
 
 from mtnd import __version__
+from mtnd.daemon.diagnostics import LINES_DROPPED
 from mtnd.daemon.part import Part
 from mtnd.dispatch.alerts import ALERT_KINDS
 from mtnd.dispatch.events import CLIENT, MONITOR, SERVER, AlertEvent, MessageEvent
@@ -36,6 +37,7 @@ class MetricsPart(Part):
     def __init__(self, reactor: Any, node: Node, metrics: CollectorRegistry) -> None:
         super().__init__(reactor, node, metrics)
         ProcessCollector(registry=metrics)
+        metrics.register(LINES_DROPPED)
         self._collector = NodeCollector(node, metrics)
         metrics.register(self._collector)
 

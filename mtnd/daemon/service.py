@@ -12,7 +12,7 @@ from twisted.logger import Logger
 from mtnd.clocks import make_steady
 from mtnd.config import Config, ConfigError
 from mtnd.config.advice import setting_warnings
-from mtnd.daemon.access import access_warnings, preload
+from mtnd.daemon.access import access_warnings
 from mtnd.daemon.https import HttpsFactory
 from mtnd.daemon.launch import (
     Launch,
@@ -65,7 +65,6 @@ class Daemon(Service):
             self._check_identity()
             self._listen(on_files=False)
             if launch.uid and launch.gid is not None and os.geteuid() == 0:
-                preload()
                 hand_over(config, Owner(launch.uid, launch.gid), launch.log_file)
 
     def startService(self) -> None:

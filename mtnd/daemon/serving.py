@@ -117,6 +117,7 @@ class Serving:
 
     async def stop(self) -> None:
         await self.stop_parts()
+        await self.pager.stop()
         await deferLater(self._reactor, self.FAREWELL_SECONDS)
         await self.node.stop()
 

@@ -1,7 +1,11 @@
-"""SIGHUP, which would otherwise end the process. Light, so that it can be caught early."""
+"""SIGHUP and SIGUSR1, which would end the process. Light, so that they can be caught early."""
 
 import signal
 from collections.abc import Callable
+
+
+def on_user_signal(handler: Callable[[], object]) -> None:
+    signal.signal(signal.SIGUSR1, lambda *_: handler())
 
 
 class ReloadSignal:
@@ -10,6 +14,7 @@ class ReloadSignal:
     def __init__(self) -> None:
         self._listener: Callable[[], object] | None = None
         self._missed = False
+        self.reopen_log: Callable[[], object] = lambda: None
 
     def catch(self) -> None:
         signal.signal(signal.SIGHUP, self._caught)
@@ -21,6 +26,7 @@ class ReloadSignal:
             listener()
 
     def _caught(self, *_: object) -> None:
+        self.reopen_log()
         if self._listener:
             self._listener()
         else:

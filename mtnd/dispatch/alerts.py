@@ -91,11 +91,21 @@ class AlertBook(Tracked[AlertKey, Alert]):
 
     def load(self, values: dict[AlertKey, Alert]) -> None:
         super().load({})
+        # For each cause that ended by itself: when, on the steady clock, and its count then.
+        self.ended: Tracked[AlertKey, tuple[float, int]] = Tracked()
         self._counts: Counter[str] = Counter()
         self._by_incident: dict[str, dict[AlertKey, int]] = {}
         for key, alert in values.items():
             self.put(key, alert)
         self.keep()
+
+    def keep(self) -> None:
+        super().keep()
+        self.ended.keep()
+
+    def undo(self) -> None:
+        super().undo()
+        self.ended.undo()
 
     def filed_under(self, key: AlertKey) -> AlertKey:
         if self._counts[key.cause] < self.MAX_OF_ONE_CAUSE or self.get(key):

@@ -8,8 +8,12 @@ from mtnd.node.unit_of_work import NotFound, UnitOfWork
 
 
 class Alerting:
+    # A cause that comes back this soon after ending by itself is flapping, and keeps its count.
+    FLAP_SECONDS = 600.0
+
     def __init__(self, work: UnitOfWork) -> None:
         self._work = work
+        work.on_failure.append(self._count_failure)
         work.on_fault.append(self._report_fault)
         work.on_recovery.append(self._report_recovery)
 
@@ -27,7 +31,7 @@ class Alerting:
         if old := work.alerts.get(filed):
             alert = Alert(old.id, filed, text, old.time, now, old.times_raised + 1)
         else:
-            alert = Alert(work.next_seq, filed, text, now, now)
+            alert = Alert(work.next_seq, filed, text, now, now, self._earlier_count(filed) + 1)
         # So that a flood does not double the journal, repeats within one commit share an event,
         # and past a cause's limit so do those within one second.
         flooding = old and filed.topic == AlertBook.OVERFLOW and int(old.last_time) == int(now)
@@ -46,6 +50,7 @@ class Alerting:
         if alert := self._work.alerts.get(key):
             self._work.alerts.put(key, None)
             self._record(alert, "cleared", by)
+            self._note_end(alert, by)
 
     def clear_by_id(self, alert_id: int, by: str) -> Alert:
         alert = next((each for each in self._work.alerts.values() if each.id == alert_id), None)
@@ -65,6 +70,20 @@ class Alerting:
     ) -> None:
         self._work.record(AlertEvent, state=state, alert=alert, by=by)
 
+    def _note_end(self, alert: Alert, by: str | None = None) -> None:
+        """What is about an incident never counts as flapping: each time, it is news."""
+        key, work = alert.key, self._work
+        if key.incident_id is None and key.topic != AlertBook.OVERFLOW:
+            ended = None if by else (work.context.clock.seconds(), alert.times_raised)
+            work.alerts.ended.put(key, ended)
+
+    def _earlier_count(self, key: AlertKey) -> int:
+        when, count = self._work.alerts.ended.get(key) or (0.0, 0)
+        return count if self._work.context.clock.seconds() - when < self.FLAP_SECONDS else 0
+
+    def _count_failure(self, failure: Alert) -> None:
+        self._work.failure = failure._replace(times_raised=self._earlier_count(failure.key) + 1)
+
     def _report_fault(self) -> None:
         self.raise_alert(
             AlertKey("fault"),
@@ -74,6 +93,7 @@ class Alerting:
     def _report_recovery(self, failure: Alert, lost: int) -> None:
         self._work.note("The journal can be written again", SERVER_LOG + CLIENT_LOG)
         self._record(failure, "cleared")
+        self._note_end(failure)
         if lost:
             text = f"{lost} packets and notes were lost while nothing could be stored"
             self.raise_alert(AlertKey("packets-lost"), text)

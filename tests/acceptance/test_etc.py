@@ -1,5 +1,6 @@
 """The sample configurations and service files."""
 
+import grp
 import json
 import os
 import pwd
@@ -117,6 +118,22 @@ class InitScriptTests(InstalledTest):
         self.assertIn("shutdown complete", self.amr.log_records("s")[-1])
         self.assertEqual(self.log.stat().st_uid, self.user.pw_uid)
         self.assertNotIn("Traceback", self.amr.diagnostics)
+
+    def test_the_logrotate_sample_gives_it_a_new_file(self):
+        logrotate = require("logrotate", "/usr/sbin/logrotate")
+        group = grp.getgrgid(self.user.pw_gid).gr_name
+        sample = (ETC / "mtnd.logrotate").read_text().replace("/var/log/mtnd.log", str(self.log))
+        sample = sample.replace("/etc/init.d/mtnd", str(ETC / "mtnd.init"))
+        rules = self.amr.folder / "rules"
+        rules.write_text(sample.replace("640 mtnd mtnd", f"640 {self.user.pw_name} {group}"))
+        rules.chmod(0o644)
+        self.assertEqual(self.script("start"), 0, self.done.stderr)
+        wait_until(lambda: "is ready" in self.amr.diagnostics, "the start")
+        command = [logrotate, "--force", "--state", self.amr.folder / "rotated", rules]
+        subprocess.run(command, env=self.variables, check=True, timeout=PATIENCE)
+        wait_until(lambda: "were reloaded" in self.amr.diagnostics, "a line in the new file")
+        self.assertNotIn("is ready", self.amr.diagnostics)
+        self.assertIn("is ready", self.log.with_suffix(".out.1").read_text())
 
     def test_a_pid_that_has_passed_to_another_program_is_left_alone(self):
         with subprocess.Popen([sys.executable, "-c", "input()"], stdin=subprocess.PIPE) as other:

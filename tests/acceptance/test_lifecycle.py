@@ -39,6 +39,11 @@ class RefusedStartTests(AcceptanceTest):
             f"mtnd: --logfile: cannot write {file}: No such file or directory",
         )
 
+    def test_a_user_number_that_nobody_has(self):
+        for group in ([], ["--gid", "54321"]):
+            message = self.refusal(self.node("AMR"), "-n", "--uid", "54321", *group)
+            self.assertEqual(message, "mtnd: --uid: there is no user 54321")
+
     def test_a_busy_port_even_after_the_fork(self):
         node = self.node("AMR")
         with socket.create_server(("127.0.0.1", node.api_port)):
