@@ -13,6 +13,7 @@ from mtnd.web.routing import Access, Call, Route
 from mtnd.web.schemas import FLAG, NUMBER, TEXT, TIME, array, choice, record, ref
 
 _VEHICLE_TEXTS = "registration make model colour trigger class vin provider area_code notes"
+_SYSTEM = {"anyOf": [choice("OSGB36", "IRG", "WGS84"), TEXT]}
 _CO_ORDINATE = {"oneOf": [NUMBER, TEXT]}
 _SUBSCRIBER = ("number", "phone", "name", "address", "postcode", "street")
 
@@ -41,7 +42,7 @@ SCHEMAS: dict[str, Json] = {
         flags=array(choice(*FLAGS)),
         operator=TEXT,
         time=TIME,
-        grid=record({"system": TEXT, "x": _CO_ORDINATE, "y": _CO_ORDINATE}),
+        grid=record({"system": _SYSTEM, "x": _CO_ORDINATE, "y": _CO_ORDINATE}),
         point=ref("Point"),
         ellipse=record({}, semi_major=NUMBER, semi_minor=NUMBER, angle=NUMBER, confidence=NUMBER),
         altitude=NUMBER,

@@ -64,6 +64,8 @@ def routes(document):
             return
         for branch in schema.get("oneOf", ()) if name == "Event" else ():
             yield from members(name, schemas[branch["$ref"].rpartition("/")[2]])
+        for branch in schema.get("anyOf", ()):
+            yield from members(name, branch)
         yield from (f"{name} = {value}" for value in schema.get("enum", ()))
         if "const" in schema:
             yield f"{name} = {schema['const']}"
