@@ -26,7 +26,7 @@ from mtnd.mtn.messages import (
 from mtnd.mtn.packets import EOT, FS, HEADER, MAX_FRAME, MAX_MESSAGE, RS
 from mtnd.mtn.places import MAP_REFERENCES, has_location
 
-_TRANSPORT_FIELDS = ("response_code", "passenger_count", "destination", "text")
+TRANSPORT_FIELDS = ("response_code", "passenger_count", "destination", "text")
 _UNKNOWN_DESTINATION = "000000"
 
 
@@ -165,7 +165,7 @@ def _check_status(message: Message, own: dict[str, str], warnings: list[str]) ->
     own["status"] = own["status"].upper()
     if own["status"] not in allowed:
         raise InvalidMessage("status", f"must be one of {', '.join(allowed)}")
-    if own["status"] != "TR" and (stray := next((n for n in _TRANSPORT_FIELDS if n in own), None)):
+    if own["status"] != "TR" and (stray := next((n for n in TRANSPORT_FIELDS if n in own), None)):
         raise InvalidMessage(stray, "goes with status TR only")
     if "equipment" not in own:
         warnings.append(_blank("equipment"))
@@ -174,7 +174,7 @@ def _check_status(message: Message, own: dict[str, str], warnings: list[str]) ->
 def _pack_status(own: dict[str, str], warnings: list[str]) -> str:
     if own["status"] != "TR":
         return own["status"]
-    warnings.extend(_blank(name) for name in _TRANSPORT_FIELDS[:2] if name not in own)
+    warnings.extend(_blank(name) for name in TRANSPORT_FIELDS[:2] if name not in own)
     # A space holds the place of a blank, so that nothing after it shifts.
     return (
         f"TR{own.get('response_code', ' ')}{own.get('passenger_count', ' ')}"

@@ -9,7 +9,7 @@ from mtnd.mtn.errors import InvalidMessage
 from mtnd.mtn.layout import Column, Kind, Values
 from mtnd.mtn.messages import DESTINATION_LENGTH
 
-_MAX_COUNT_DIGITS = 6
+MAX_COUNT_DIGITS = 6
 _DECIMAL = r"\s*([-+]?[0-9]{1,3}(?:\.[0-9]+)?)\s*"
 _POSITION = re.compile(f"{_DECIMAL},{_DECIMAL}")
 
@@ -29,7 +29,7 @@ class Fitter:
         if given is None:
             return
         if column.slot.kind is Kind.COUNT:
-            most = 10 ** (column.slot.limit or _MAX_COUNT_DIGITS) - 1
+            most = 10 ** (column.slot.limit or MAX_COUNT_DIGITS) - 1
             if type(given) is not int or not least_count <= given <= most:
                 reason = f"must be a whole number from {least_count} to {most}"
                 raise InvalidMessage(column.path, reason)

@@ -4,9 +4,20 @@ from typing import Any
 
 from mtnd.formatting import Json
 from mtnd.mtn import layout
+from mtnd.mtn.encoding import TRANSPORT_FIELDS
 from mtnd.mtn.errors import InvalidMessage
+from mtnd.mtn.fitting import MAX_COUNT_DIGITS
 from mtnd.mtn.layout import Kind, Nested, Slot
-from mtnd.mtn.messages import MESSAGE_TYPES, Message
+from mtnd.mtn.messages import (
+    MESSAGE_TYPES,
+    SERVICE_STATUSES,
+    UNIT_STATUSES,
+    AdditionalRequest,
+    Message,
+    Notification,
+    Request,
+    UnitStatus,
+)
 
 
 def to_json(message: Message) -> Json:
@@ -36,10 +47,42 @@ def without_repeats(pairs: list[tuple[str, Any]]) -> Json:
     return members
 
 
-def message_schema(cls: type[Message]) -> Json:
+def message_schema(cls: type[Message], to_send: bool = False) -> Json:
+    """Of what `decode` can give or, more strictly, of what a node will send."""
     schema = _object_schema(cls, None)
-    schema["properties"] = {"type": {"const": cls.type}, **schema["properties"]}
-    return {"description": cls.__doc__, **schema, "required": ["type"]}
+    fields = schema["properties"] = {
+        "type": {"type": "string", "const": cls.type},
+        **schema["properties"],
+    }
+    slots = {name: slot for name, slot in layout.members(cls).items() if isinstance(slot, Slot)}
+    schema["required"] = ["type", *(name for name, slot in slots.items() if slot.essential)]
+    if "status" in fields:
+        fields["status"]["enum"] = list(UNIT_STATUSES if cls is UnitStatus else SERVICE_STATUSES)
+    if to_send:
+        _add_sending_rules(cls, slots, schema)
+    return {"description": cls.__doc__, **schema}
+
+
+def _add_sending_rules(cls: type[Message], slots: dict[str, Slot], schema: Json) -> None:
+    for name, slot in slots.items():
+        field = schema["properties"][name]
+        if slot.kind is Kind.COUNT:
+            field["minimum"] = 0 if cls is AdditionalRequest else 1
+            field["maximum"] = 10 ** (slot.limit or MAX_COUNT_DIGITS) - 1
+        # A peer's incident id is echoed, however long.
+        elif slot.kind is Kind.ID and slot.limit and name != "incident_id":
+            field["maxLength"] = slot.limit
+    if cls in (Request, Notification):
+        schema["required"].remove("incident_id")
+        schema |= {"if": {"required": ["determinant"]}, "else": {"required": ["response_code"]}}
+    elif cls is AdditionalRequest:
+        schema["required"].append("response_code")
+    elif cls is UnitStatus:
+        schema["if"] = {"properties": {"status": {"const": "TR"}}}
+        schema["else"] = {"properties": dict.fromkeys(TRANSPORT_FIELDS, False)}
+    for name in schema["required"]:
+        if name not in ("type", "status"):
+            schema["properties"][name]["minLength"] = 1
 
 
 def _object_to_json(instance: object) -> Json:
@@ -99,7 +142,8 @@ def _object_schema(cls: type[Any], omits: str | None) -> Json:
 
 def _member_schema(member: Slot | Nested) -> Json:
     if isinstance(member, Nested):
-        one = _object_schema(member.holds, member.omits)
+        title = "CrossStreet" if member.omits else member.holds.__name__
+        one = {"title": title, **_object_schema(member.holds, member.omits)}
         return (
             {"type": "array", "items": one, "maxItems": member.repeats} if member.repeats else one
         )

@@ -172,8 +172,10 @@ class TokensInForce:
         digest = _digest(secret)
         return await self._find(lambda token: hmac.compare_digest(token.digest, digest))
 
-    async def for_cookie(self, cookie: bytes) -> Token | None:
-        return await self._find(lambda token: hmac.compare_digest(token.cookie.encode(), cookie))
+    async def for_cookie(self, *cookies: bytes) -> Token | None:
+        return await self._find(
+            lambda token: any(hmac.compare_digest(token.cookie.encode(), each) for each in cookies)
+        )
 
     def refresh(self) -> "Deferred[None]":
         """Fires when a read that began after this call has ended, or the source has stalled."""

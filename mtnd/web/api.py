@@ -23,9 +23,9 @@ class Api:
         self.tokens = tokens
         # Why a route is not served just now, as on a standby.
         self.refusal: Callable[[Route], str | None] = lambda route: None
-        self.gate = Gate(tokens, node.context.agency)
+        self.gate = Gate(tokens, node.context)
         self._state = StateRoutes(node)
-        self._events = EventRoutes(node, tokens)
+        self._events = EventRoutes(node, tokens, self.gate)
         self._incidents = IncidentRoutes(node)
         self._schemas = deepcopy(SCHEMAS)
         self.routes = [
@@ -38,7 +38,7 @@ class Api:
             Route(
                 "GET",
                 "/v1/openapi.json",
-                lambda call: openapi.document(self.routes, self._schemas),
+                lambda call: openapi.document(self.routes, self._schemas, node.context.config.api),
                 "This document.",
                 {"type": "object"},
             ),

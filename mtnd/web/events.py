@@ -6,7 +6,7 @@ from mtnd.clocks import cancel, every
 from mtnd.formatting import Json
 from mtnd.node.node import Node
 from mtnd.storage.tokens import FRESH_SECONDS, TokensInForce
-from mtnd.web.access import refuse_other_origins, require_full
+from mtnd.web.access import Board, Gate, require_full
 from mtnd.web.problems import invalid
 from mtnd.web.routing import JSON_TYPE, Call, Parameter, Route, whole_number
 from mtnd.web.schemas import FLAG, INTEGER, array, choice, record, ref
@@ -17,9 +17,11 @@ class EventRoutes:
     PAGE = 1000
     LARGEST_PAGE = 5000
 
-    def __init__(self, node: Node, tokens: TokensInForce) -> None:
+    def __init__(self, node: Node, tokens: TokensInForce, gate: Gate) -> None:
         self._node = node
         self._tokens = tokens
+        self._gate = gate
+        gate.on_board_request = self._hear_from
         self._streams: set[EventStream] = set()
         self._token_checks: LoopingCall | None = None
 
@@ -60,7 +62,9 @@ class EventRoutes:
         if STREAM_TYPE not in (call.header("Accept") or "") or call.request.method == b"HEAD":
             return await self._page(call)
         as_cad = self._attaches(call)
-        stream = EventStream(self._node, call, self._tokens)
+        # A CAD has a rule of its own for showing life.
+        board = None if as_cad else self._gate.board(call.request, call.token)
+        stream = EventStream(self._node, call, self._tokens, board)
         after = self._resume_point(call, as_cad)
         if not self._streams:
             self._token_checks = every(self._node.context.clock, FRESH_SECONDS, self._check_tokens)
@@ -72,6 +76,11 @@ class EventRoutes:
             if not self._streams:
                 cancel(self._token_checks)
         return None
+
+    def _hear_from(self, board: Board) -> None:
+        for stream in self._streams:
+            if stream.board == board:
+                stream.renew()
 
     def _check_tokens(self) -> None:
         def end_revoked(_: None) -> None:
@@ -97,7 +106,7 @@ class EventRoutes:
         if given not in (None, "0", "1"):
             raise invalid("cad", "must be 0 or 1")
         # An open stream lets requests be acknowledged, so opening one is an action.
-        refuse_other_origins(call.request)
+        self._gate.refuse_other_origins(call.request)
         if given == "1":
             require_full(call.token)
         return given == "1"

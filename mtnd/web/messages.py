@@ -10,7 +10,7 @@ from mtnd.node.node import Node
 from mtnd.node.outbound import SendRequest, why_unsent
 from mtnd.web.problems import Problem, invalid
 from mtnd.web.routing import Access, Call, Parameter, Reply, Route
-from mtnd.web.schemas import TEXT, choice, record, ref
+from mtnd.web.schemas import choice, record, ref
 
 _KEY = "Idempotency-Key"
 
@@ -31,7 +31,7 @@ class MessageRoutes:
                 ref("Event"),
                 Access.WRITE,
                 status=201,
-                body=record({"message": ref("Message")}, to=TEXT, location_id=TEXT),
+                body=ref("Sending"),
                 parameters=(
                     Parameter(
                         _KEY,

@@ -65,7 +65,12 @@ def plan_routes(settings: Callable[[], PlanSettings | None]) -> list[Route]:
             "The answers for the codes whose rows have all these words, best first.",
             record({"answers": array(ref("PlanAnswer"))}),
             parameters=(
-                Parameter("q", "Words, the starts of words, or a code."),
+                Parameter(
+                    "q",
+                    "Words, the starts of words, or a code.",
+                    {**TEXT, "maxLength": MOST_QUERY_CHARACTERS},
+                    required=True,
+                ),
                 Parameter(
                     "limit", f"{USUAL_ANSWERS} unless given; {MOST_ANSWERS} at most.", INTEGER
                 ),

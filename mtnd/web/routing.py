@@ -105,6 +105,7 @@ class Parameter:
     description: str
     schema: Json = Factory(lambda: {"type": "string"})
     place: str = "query"
+    required: bool = False
 
 
 PERIOD = (

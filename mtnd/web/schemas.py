@@ -12,6 +12,7 @@ from mtnd.dispatch.facts import ClosedAs, Via
 from mtnd.formatting import Json
 from mtnd.mtn.json_form import message_schema
 from mtnd.mtn.messages import MESSAGE_TYPES, SERVICE_STATUSES, UNIT_STATUSES, Message
+from mtnd.mtn.places import LOCATION_FIELDS, STREET_FIELDS
 
 TEXT: Json = {"type": "string"}
 TIME: Json = {"type": "string", "format": "date-time"}
@@ -25,7 +26,7 @@ def ref(name: str) -> Json:
 
 
 def choice(*values: object) -> Json:
-    return {"enum": list(values)}
+    return {**(TEXT if isinstance(values[0], str) else INTEGER), "enum": list(values)}
 
 
 def array(items: Json) -> Json:
@@ -59,7 +60,7 @@ def _schema_of(hint: Any) -> Json:
 
 
 def _event_schema(cls: type[Any]) -> Json:
-    required, optional = {"kind": {"const": cls.kind}}, Json()
+    required, optional = {"kind": {**TEXT, "const": cls.kind}}, Json()
     for name, left_out in SHOWN_FIELDS[cls].items():
         field = fields_dict(cls)[name]
         choices = field.metadata.get("choices")
@@ -68,9 +69,54 @@ def _event_schema(cls: type[Any]) -> Json:
     return {"description": cls.__doc__, **record(required, **optional)}
 
 
+def _union(member: str, names: dict[str, str]) -> Json:
+    """`names` has the schema's name for each value of the member."""
+    targets = {value: ref(name)["$ref"] for value, name in names.items()}
+    return {
+        "oneOf": [ref(name) for name in names.values()],
+        "discriminator": {"propertyName": member, "mapping": targets},
+    }
+
+
+def _sending_schema() -> Json:
+    def having(*names: str) -> list[Json]:
+        return [{"required": [name]} for name in names]
+
+    def message(schema: Json) -> Json:
+        return {"properties": {"message": schema}}
+
+    def of_type(*kinds: str) -> Json:
+        return message({"properties": {"type": choice(*kinds)}})
+
+    street = {"anyOf": having(*STREET_FIELDS)}
+    places = [
+        *having(*LOCATION_FIELDS),
+        {"required": ["address"], "properties": {"address": street}},
+        {"required": ["cross_streets"], "properties": {"cross_streets": {"contains": street}}},
+    ]
+    rules = [
+        {"if": of_type("20"), "then": {"properties": {"to": False}}},
+        # These need no `to` when they are for a call of our own.
+        {"if": of_type("03", "04", "05", "20"), "else": {"required": ["to"]}},
+        {
+            "if": of_type("01", "06"),
+            "then": {"anyOf": [*having("location_id"), message({"anyOf": places})]},
+        },
+    ]
+    return {
+        **record({"message": ref("MessageToSend")}, to=TEXT, location_id=TEXT),
+        "additionalProperties": False,
+        # Not in an allOf at the top, which generators of clients take for inheritance.
+        "dependentSchemas": {"message": {"allOf": rules}},
+    }
+
+
 SCHEMAS: dict[str, Json] = {
     **{f"Type{kind}": message_schema(cls) for kind, cls in MESSAGE_TYPES.items()},
-    "Message": {"oneOf": [ref(f"Type{kind}") for kind in MESSAGE_TYPES]},
+    "Message": _union("type", {kind: f"Type{kind}" for kind in MESSAGE_TYPES}),
+    **{f"Send{kind}": message_schema(cls, to_send=True) for kind, cls in MESSAGE_TYPES.items()},
+    "MessageToSend": _union("type", {kind: f"Send{kind}" for kind in MESSAGE_TYPES}),
+    "Sending": _sending_schema(),
     "Problem": record(
         {"type": TEXT, "title": TEXT, "status": INTEGER, "detail": TEXT},
         field=TEXT,
@@ -92,13 +138,7 @@ SCHEMAS: dict[str, Json] = {
         }
     ),
     **{cls.__name__: _event_schema(cls) for cls in EVENT_KINDS.values()},
-    "Event": {
-        "oneOf": [ref(cls.__name__) for cls in EVENT_KINDS.values()],
-        "discriminator": {
-            "propertyName": "kind",
-            "mapping": {kind: ref(cls.__name__)["$ref"] for kind, cls in EVENT_KINDS.items()},
-        },
-    },
+    "Event": _union("kind", {kind: cls.__name__ for kind, cls in EVENT_KINDS.items()}),
     "Incident": record(
         {
             "id": TEXT,

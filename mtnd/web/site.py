@@ -4,6 +4,7 @@ import json
 import re
 from io import BytesIO
 from typing import Any
+from urllib.parse import unquote
 
 from klein import Klein
 from twisted.internet.defer import CancelledError, maybeDeferred
@@ -12,6 +13,7 @@ from twisted.protocols.policies import WrappingFactory
 from twisted.python.failure import Failure
 from twisted.web import server
 from werkzeug.exceptions import HTTPException
+from werkzeug.routing import PathConverter
 
 from mtnd.mtn import InvalidMessage
 from mtnd.node.unit_of_work import NotFound
@@ -63,6 +65,10 @@ class LimitedRequest(server.Request):
         elif not _is_text(b"".join([*self.postpath, self.getRequestHostname(), self.method])):  # type: ignore[misc]
             self._refuse(Problem(400, "the address is not UTF-8"))
         else:
+            # Klein joins the segments again, and must not take an id's slash for a separator.
+            self.postpath = [
+                part.replace(b"%", b"%25").replace(b"/", b"%2F") for part in self.postpath or ()
+            ]
             super().render(resrc)  # type: ignore[no-untyped-call]
 
     def _refuse(self, problem: Problem) -> None:
@@ -115,12 +121,22 @@ class WebFactory(WrappingFactory):
         return super().buildProtocol(addr) if len(self.protocols) < self.MAX_CONNECTIONS else None
 
 
+class _Opaque(PathConverter):
+    """An incident id may hold a slash, even as its first character, and even unescaped."""
+
+    regex = ".+?"
+    part_isolating = False
+
+    def to_python(self, value: str) -> str:
+        return unquote(value)
+
+
 def _application(api: Api) -> Klein:
     application = Klein()
     application.url_map.merge_slashes = False
+    application.url_map.converters["opaque"] = _Opaque
     for route in api.routes:
-        # An incident id is opaque, and so may hold a slash.
-        rule = re.sub(r"{(\w+)}", r"<path:\1>", route.path)
+        rule = re.sub(r"{(\w+)}", r"<opaque:\1>", route.path)
         name = f"{route.method} {route.path}"
 
         def serve(request: Any, route: Route = route, **path: str) -> Any:

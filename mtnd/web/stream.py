@@ -3,6 +3,8 @@
 import json
 
 from twisted.internet.defer import Deferred
+from twisted.internet.interfaces import IDelayedCall
+from twisted.logger import Logger
 
 from mtnd.circuits.framed import tune
 from mtnd.circuits.outlet import Outlet
@@ -12,7 +14,10 @@ from mtnd.formatting import Json
 from mtnd.node.feed import Feed
 from mtnd.node.node import Node
 from mtnd.storage.tokens import Token, TokensInForce
+from mtnd.web.access import Board
 from mtnd.web.routing import Call
+
+_log = Logger()
 
 STREAM_TYPE = "text/event-stream"
 
@@ -20,8 +25,12 @@ STREAM_TYPE = "text/event-stream"
 class EventStream:
     # A comment this often lets a reader tell a quiet night from a dead stream.
     BEAT_SECONDS = 5.0
+    # A proxy holds a stream open long after its browser has vanished, so a board must show life.
+    BOARD_SILENCE_SECONDS = 30.0
 
-    def __init__(self, node: Node, call: Call, tokens: TokensInForce) -> None:
+    def __init__(self, node: Node, call: Call, tokens: TokensInForce, board: Board | None) -> None:
+        self.board = board
+        self._silence: IDelayedCall | None = None
         self._node = node
         self._request = call.request
         self._token = call.token
@@ -40,8 +49,28 @@ class EventStream:
         self._beat = every(self._node.context.clock, self.BEAT_SECONDS, self._show_life)
         self._feed = Feed(self._node.work, self._outlet, after, self._render, self.end)
         self._node.cad.join(self, as_cad, self._token.name)
+        if self.board:
+            self.renew()
         self._feed.start()
         return self._ended
+
+    def renew(self) -> None:
+        """Its board has made a request, and so is a watcher, again if need be."""
+        if not self._open:
+            return
+        if self._silence and not self._silence.active():
+            self._node.cad.join(self, False)
+        cancel(self._silence)
+        clock = self._node.context.clock
+        self._silence = clock.callLater(self.BOARD_SILENCE_SECONDS, self._give_up_on_board)
+
+    def _give_up_on_board(self) -> None:
+        assert self.board is not None
+        _log.warn(
+            "The board of {board.token} at {board.address} is silent, and is no longer a watcher",
+            board=self.board,
+        )
+        self._node.cad.leave(self)
 
     def end(self) -> None:
         if self._open:
@@ -57,6 +86,7 @@ class EventStream:
         if self._open:
             self._open = False
             cancel(self._beat)
+            cancel(self._silence)
             self._feed.stop()
             self._node.cad.leave(self)
 

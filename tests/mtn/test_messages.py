@@ -143,7 +143,8 @@ class JsonFormTests(CodecTestCase):
         """Both `from_json` and the schema turn `form` down."""
         self.assertEqual(self.assertRaises(InvalidMessage, from_json, form).field, field)
         validator = jsonschema.Draft202012Validator(message_schema(Update))
-        self.assertFalse(validator.is_valid(form), form)
+        with_id = {"incident_id": ID, **form} if isinstance(form, dict) else form
+        self.assertFalse(validator.is_valid(with_id), form)
 
     def test_null_fields_are_left_out(self):
         self.assertEqual(

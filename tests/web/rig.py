@@ -56,6 +56,7 @@ class WebTest(SynchronousTestCase):
     """The node is AMR. CFD calls it, and it calls SRM."""
 
     cad = {}
+    api_settings = {}
 
     def setUp(self):
         self.folder = Path(tempfile.mkdtemp())
@@ -63,6 +64,7 @@ class WebTest(SynchronousTestCase):
         self.clock = MemoryReactorClock()
         peers = {"CFD": {"calls_from": CFD.host}, "SRM": {"dial": "10.0.0.3:142"}}
         settings = {"agency": "AMR", "state_dir": ".", "peers": peers, "cad": self.cad}
+        settings["api"] = self.api_settings
         context = NodeContext(
             config_from(settings, self.folder), self.clock, lambda: 1.8e9 + self.clock.seconds()
         )

@@ -92,9 +92,19 @@ class CookieTests(WebTest):
         self.clock.advance(FRESH_SECONDS)
         self.assertProblem(self.request("GET", "/v1/status", headers=cookie, token=None), 401)
 
-    def test_logging_out_expires_the_cookie(self):
-        response = self.request("DELETE", "/v1/session", token=None)
-        self.assertIn("Max-Age=0", response.headers["Set-Cookie"])
+    def test_logging_out_or_in_again_expires_our_cookie_and_not_another_nodes(self):
+        _, cookie = self.log_in(self.token)
+        headers = {"Cookie": f"mtnd-AMR-other=0123; {cookie['Cookie']}; mtnd-AMR-third=4567"}
+        self.assertEqual(self.request("GET", "/v1/status", headers=headers, token=None).status, 200)
+        desk = {"token": self.tokens.create("desk", read_only=True)}
+        for method, body in (("DELETE", b""), ("POST", desk)):
+            response = self.request(method, "/v1/session", body, headers, token=None)
+            ended = [c for c in response.headers.get_all("Set-Cookie") if "Max-Age=0" in c]
+            self.assertEqual([c.split("=")[0] for c in ended], [cookie["Cookie"].split("=")[0]])
+
+    def test_a_cookie_of_the_first_release_still_works(self):
+        cookie = {"Cookie": f"mtnd-AMR-8142={self.tokens.all()[0].cookie}"}
+        self.assertEqual(self.request("GET", "/v1/status", headers=cookie, token=None).status, 200)
 
     def test_writes_from_other_origins_are_refused(self):
         _, cookie = self.log_in(self.token)
