@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from mtnd.formatting import Json
 
-_METRES_A_DEGREE = 111_200
+METRES_A_DEGREE = 111_200
 _DECIMAL = r"\s*([-+]?[0-9]{1,3}(?:\.[0-9]+)?)\s*"
 _POSITION = re.compile(f"{_DECIMAL},{_DECIMAL}")
 _THOUSANDS = r"([0-9]{1,4}(?:\.[0-9]+)?)"
@@ -24,7 +24,7 @@ class Point(NamedTuple):
     def metres_to(self, other: "Point") -> float:
         """For points that are near each other."""
         east = (other.lon - self.lon) * cos(radians(self.lat))
-        return hypot(east, other.lat - self.lat) * _METRES_A_DEGREE
+        return hypot(east, other.lat - self.lat) * METRES_A_DEGREE
 
 
 class Grid(NamedTuple):

@@ -19,6 +19,7 @@ from mtnd.cli.message_flags import add_message_flags, with_flags
 from mtnd.cli.output import print_json, say, warn
 from mtnd.config import Config
 from mtnd.config.addresses import HostPort
+from mtnd.dispatch.events import DESK
 from mtnd.formatting import Json
 from mtnd.mtn import InvalidMessage, ProtocolError, encode, from_json, to_json
 from mtnd.mtn.messages import CLIENT_SENDS, REQUEST_TYPES, SERVER_SENDS
@@ -109,10 +110,11 @@ def _body(form: Json, arguments: Namespace) -> Json:
 
 def _trial_server(config: Config, body: Json) -> HostPort | None:
     """The no-config node calls nobody, so whoever tries it out has to be the caller."""
-    if config.file or config.server.listen is None:
+    if not config.trial or config.server.listen is None:
         return None
     to_it = body.get("to") == config.agency
-    needs_caller = "to" not in body and body["message"].get("type") in _ONLY_CLIENTS_SEND
+    own = str(body["message"].get("incident_id")).startswith(config.agency)
+    needs_caller = not ("to" in body or own) and body["message"].get("type") in _ONLY_CLIENTS_SEND
     return config.server.listen.from_this_host if to_it or needs_caller else None
 
 
@@ -121,7 +123,7 @@ def _post(node: NodeClient, body: Json, arguments: Namespace, wait: float) -> No
     started = time.monotonic()
     _show_sent(event, event["peer"], arguments)
     message = event["message"]
-    if message["type"] not in REQUEST_TYPES or not wait:
+    if message["type"] not in REQUEST_TYPES or event["role"] == DESK or not wait:
         return
     path = f"/v1/events?incident={quote(message['incident_id'], safe='')}&after={event['seq']}"
     while time.monotonic() - started < wait:
@@ -158,7 +160,8 @@ def _show_sent(event: Json, to: str, arguments: Namespace) -> None:
     for warning in event["warnings"]:
         warn(warning)
     to = "the eavesdroppers" if event["message"]["type"] == "20" else to
-    say(f"Sent to {to}: {event['packet']}")
+    done = "Recorded here" if event.get("role") == DESK else f"Sent to {to}"
+    say(f"{done}: {event['packet']}")
 
 
 def _show_answer(event: Json, by: str, started: float, arguments: Namespace) -> None:

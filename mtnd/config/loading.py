@@ -39,7 +39,7 @@ def load_config(file: str | Path | None, *, named_files: bool = True) -> Config:
     With `named_files`, the plan and certificates that it names are read and checked as well.
     """
     if file is None:
-        return config_from(_TRYING_OUT, Path.cwd())
+        return attrs.evolve(config_from(_TRYING_OUT, Path.cwd()), trial=True)
     source = Path(file).absolute()
     try:
         config = config_from(_parse(_read(source)), source.parent)

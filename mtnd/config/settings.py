@@ -134,6 +134,7 @@ class Config:
     # Not keys: where the settings came from.
     file: Path | None = None
     folder: Path = Path()
+    trial: bool = False  # there were none, so this node is for trying things out
 
     def __attrs_post_init__(self) -> None:
         self._check_peers()

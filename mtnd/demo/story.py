@@ -39,7 +39,8 @@ class Story:
         self._order = count()
         self._due: list[tuple[float, int, Plot]] = []
         # Calls have their own dice, so a seed gives the same ones whatever a visitor does.
-        for plot in (self._take_calls(Random(seed)), self._dispatch(), self._mishaps()):
+        calls = self._take_calls(Random(seed)), self._work_the_desk(Random(seed + 1))
+        for plot in (*calls, self._dispatch(), self._mishaps()):
             self._begin(plot)
 
     def steps(self) -> Iterator[float]:
@@ -59,11 +60,17 @@ class Story:
     def _begin(self, plot: Plot, delay: float = 0) -> None:
         heapq.heappush(self._due, (self._now + delay, next(self._order), plot))
 
-    def _send(self, agency: str, message: Json) -> Json | None:
-        to = None if message["type"] == "20" else _OTHER[agency]
+    def _post(self, agency: str, path: str, body: Json) -> Json | None:
         with suppress(Failed):
-            return self._county.nodes[agency].post("/v1/messages", {"to": to, "message": message})
+            return self._county.nodes[agency].post(path, body)
         return None
+
+    def _send(self, agency: str, message: Json) -> Json | None:
+        unaddressed = message["type"] == "20" or message.get("incident_id", "").startswith(
+            AMBULANCE
+        )
+        to = None if unaddressed else _OTHER[agency]
+        return self._post(agency, "/v1/messages", {"to": to, "message": message})
 
     def _take_calls(self, chance: Random) -> Plot:
         for number, request in enumerate(invented_requests(chance), 1):
@@ -75,20 +82,52 @@ class Story:
     def _follow_call(self, request: Json, remark: str | None) -> Plot:
         if (sent := self._send(FIRE, request)) is None:
             self._tell("A request was not delivered, so the dispatcher telephones it through")
+            yield from self._telephone()
             return
         incident_id = sent["message"]["incident_id"]
         self._tell(f"{incident_id} {request['determinant']} {request['text']}")
         if "incident_code" in request:
             yield 90
-            for node in self._county.nodes.values():
-                with suppress(Failed):
-                    node.post(f"/v1/incidents/{incident_id}/close")
+            for agency in self._county.nodes:
+                self._post(agency, f"/v1/incidents/{incident_id}/close", {})
             return
         if request["determinant"][2] in "BDE" and self._free[FIRE]:
             self._begin(self._run(FIRE, incident_id, self._free[FIRE].pop(0), ("RG", "OS", "CO")))
         yield 15
         if remark:
             self._send(FIRE, {"type": "03", "incident_id": incident_id, "text": remark})
+
+    def _telephone(self) -> Plot:
+        with suppress(Failed):
+            for incident in self._county.nodes[FIRE].get("/v1/incidents")["incidents"]:
+                if incident["state"] == "undelivered":
+                    self._post(
+                        FIRE, f"/v1/incidents/{quote(incident['id'], safe='')}/telephoned", {}
+                    )
+                    call = {"requestor": FIRE, "request": incident["request"]}
+                    # AMR's node may be the reason that it failed.
+                    for _ in range(10):
+                        if self._post(AMBULANCE, "/v1/incidents", call):
+                            break
+                        yield 5
+
+    def _work_the_desk(self, chance: Random) -> Plot:
+        """AMR's own calls. Each is rung in twice, and the second is cancelled."""
+        for request in invented_requests(chance):
+            yield 30
+            if first := self._post(AMBULANCE, "/v1/incidents", {"request": request}):
+                self._tell(f"{first['id']} {request['determinant']} AMR takes a call of its own")
+                note = {"text": chance.choice(REMARKS)}
+                self._post(AMBULANCE, f"/v1/incidents/{first['id']}/notes", note)
+                yield 20
+                again = request | {"text": "A neighbor is calling too"}
+                if second := self._post(AMBULANCE, "/v1/incidents", {"request": again}):
+                    self._served.add((second["id"], 1))
+                    self._tell(f"{second['id']} is a second call from that address")
+                    yield 25
+                    reason = {"reason": f"The same patient as {first['id']}"}
+                    self._post(AMBULANCE, f"/v1/incidents/{second['id']}/cancel", reason)
+            yield 180
 
     def _dispatch(self) -> Plot:
         """The provider serves what its node shows, so a visitor's own request gets a unit too."""
@@ -141,7 +180,9 @@ class Story:
             yield 130
             self._tell("Fault: AMR's node crashes, and is back in a moment")
             self._county.crash_node(AMBULANCE)
-            yield 12
+            yield 6
+            self._begin(self._follow_call(next(invented_requests(self._chance)), None))
+            yield 6
             self._county.start_node(AMBULANCE)
             yield 90
             self._send(AMBULANCE, {"type": "10", "text": "John Muir is on diversion for an hour"})

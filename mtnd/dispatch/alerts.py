@@ -9,6 +9,7 @@ from mtnd.formatting import Json, rfc3339, without_nulls
 # Each kind of alert, and the causes that share it. Both are released names.
 ALERT_KINDS = {
     "duplicate-request": ("received-twice", "sent-twice"),
+    "possible-duplicate": ("possible-duplicate",),
     "unknown-incident": ("unknown-request", "unknown-traffic"),
     "hand-off": ("hand-off",),
     "unattended": ("unattended",),
@@ -17,7 +18,13 @@ ALERT_KINDS = {
     "no-assignment": ("no-assignment",),
     "incident-changed": ("location-changed", "urgency-raised", "marked-test", "update-when-closed"),
     "incomplete-request": ("no-location",),
-    "undeliverable": ("request-undelivered", "request-unanswered", "unsent", "cad-packet-refused"),
+    "undeliverable": (
+        "request-undelivered",
+        "request-unanswered",
+        "unsent",
+        "status-held",
+        "cad-packet-refused",
+    ),
     "operational-message": (
         "type-10",
         "incident-limit",

@@ -10,6 +10,7 @@ from attrs import NOTHING, evolve, field, fields, frozen
 
 from mtnd.dispatch.alerts import Alert
 from mtnd.dispatch.facts import ClosedAs
+from mtnd.dispatch.from_desk import action_note, message_note
 from mtnd.formatting import Json, rfc3339
 from mtnd.mtn import Message, to_json
 from mtnd.mtn.messages import MESSAGE_TYPES
@@ -17,6 +18,8 @@ from mtnd.mtn.packets import packet_text
 from mtnd.mtn.records import Record, note
 
 SERVER, CLIENT, EAVESDROP, MONITOR = "server", "client", "eavesdrop", "monitor"
+# The role of a message that was entered here and crossed no circuit.
+DESK = "desk"
 IN, OUT = "in", "out"
 
 # The second letter of a day log's name.
@@ -37,6 +40,12 @@ class CarriedOver(NamedTuple):
 
     closed: float | None
     closed_as: ClosedAs | None
+
+
+class UnitStatusName(NamedTuple):
+    agency: str
+    unit_id: str
+    status: str
 
 
 def _private(default: Any) -> Any:
@@ -60,6 +69,14 @@ class Event:
     incident_ref: int | None = _private(None)
     # On an incident's last event from before an upgrade.
     carried_over: CarriedOver | None = _private(None)
+    # `digest` tells a repeat from another use of the key.
+    idempotency_key: str | None = _private(None)
+    digest: str | None = _private(None)
+
+    @property
+    def echoed(self) -> bool:
+        """Whether eavesdroppers get it. What is entered here is no traffic of the network's."""
+        return SERVER_LOG in self.logs
 
     def record(self) -> Record:
         """An event that has `logs`, as they have it."""
@@ -85,7 +102,7 @@ class MessageEvent(Event):
 
     kind = "message"
 
-    role: str = _one_of(SERVER, CLIENT, MONITOR)
+    role: str = _one_of(SERVER, CLIENT, MONITOR, DESK)
     flag: str = _one_of("S", "R", "U")
     direction: str | None = _one_of(IN, OUT, default=None)
     peer: str
@@ -97,12 +114,18 @@ class MessageEvent(Event):
     server: str | None = None  # the one that was overheard
     duplicate: bool = False
     repeat: bool = False
+    held: bool = False  # it will be repeated when its circuit is back
+    requestor: str | None = None  # of a call at the desk that is not our own
     by: str | None = None
-    idempotency_key: str | None = _private(None)
-    digest: str | None = _private(None)
     adopted: bool = _private(False)
 
+    @property
+    def echoed(self) -> bool:
+        return SERVER_LOG in self.logs and self.role != DESK
+
     def record(self) -> Record:
+        if self.role == DESK:
+            return message_note(self.peer, self.requestor or self.peer, self.packet)
         return Record(self.flag, self.peer, self.packet)
 
 
@@ -146,7 +169,20 @@ class IncidentEvent(Event):
     kind = "incident"
 
     incident_id: str
-    action: Literal["closed", "withdrawn", "noted", "overdue", "gap", "taken-over"]
+    action: Literal[
+        "closed",
+        "withdrawn",
+        "noted",
+        "overdue",
+        "gap",
+        "taken-over",
+        "telephoned",
+        "cancelled",
+        "freed",
+        "corrected",
+        "undone",
+        "seen",
+    ]
     text: str
     closed_as: ClosedAs | None = None
     gap: Span | None = None
@@ -154,6 +190,18 @@ class IncidentEvent(Event):
     # Which timer is overdue, and for which of the incident's needs.
     timer: str = _private("")
     need: int | None = _private(None)
+    reason: str | None = _private(None)
+    # Which status was corrected or undone, and its right time.
+    unit_status: UnitStatusName | None = _private(None)
+    to: float | None = _private(None)
+    through: float | None = _private(None)  # the latest change that was seen
+
+    @property
+    def echoed(self) -> bool:
+        return False
+
+    def record(self) -> Record:
+        return action_note(self.action, self.incident_id, self.unit_status or (), self.to)
 
 
 @frozen(kw_only=True)

@@ -8,6 +8,8 @@ from attrs import frozen
 from mtnd.mtn.messages import IncidentDetails
 
 Via = Literal["mtn", "eido", "telephone", "own"]
+# A person here took such a request, so it awaits no acknowledgment.
+AT_THE_DESK = ("telephone", "own")
 ClosedAs = Literal["completed", "handed-off", "stale", "local"]
 # The two timers, by the alerts that they earn.
 NO_ACKNOWLEDGMENT, NO_ASSIGNMENT = "no-acknowledgment", "no-assignment"
@@ -57,6 +59,7 @@ class MoreRequested(Communication):
     response_code: str | None
     test: bool = False
     text: str | None = None
+    via: Via = "mtn"
 
 
 @frozen
@@ -108,5 +111,26 @@ class Noted(Fact):
 
 
 @frozen
+class Telephoned(Fact):
+    """The requestor has passed its failed and unanswered requests by telephone."""
+
+
+@frozen
+class Corrected(Fact):
+    """A unit's status was at another time, or with no `to` was a mistake."""
+
+    agency: str
+    unit_id: str
+    status: str
+    to: float | None = None
+    by: str | None = None
+    reason: str | None = None
+
+
+@frozen
 class Closed(Fact):
+    """With a `reason` it was cancelled."""
+
     closed_as: ClosedAs
+    reason: str | None = None
+    by: str | None = None

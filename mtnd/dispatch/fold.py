@@ -4,19 +4,24 @@ from collections.abc import Callable
 from enum import Enum, auto
 from typing import Any, TypeVar
 
+from attrs import evolve
+
 from mtnd.dispatch import details
 from mtnd.dispatch.facts import (
+    AT_THE_DESK,
     NO_ACKNOWLEDGMENT,
     Acknowledged,
     Closed,
     ClosedAs,
     Communication,
+    Corrected,
     Fact,
     Fate,
     MoreRequested,
     Noted,
     Overdue,
     Requested,
+    Telephoned,
     UnitReported,
     Updated,
     Withdrawn,
@@ -31,6 +36,8 @@ _UnitKey = tuple[str, str]
 # The most requests, units, remarks and changes of one incident, each. Past it the oldest remark
 # or change is dropped, and a further request or unit is not taken.
 LIMIT = 500
+# A unit's earlier statuses are forgotten after so many, and cannot then be gone back to.
+MOST_STEPS = 50
 
 
 class Outcome(Enum):
@@ -45,6 +52,9 @@ def fold(incident: Incident | None, fact: Fact) -> tuple[Incident | None, Outcom
     if isinstance(fact, Requested):
         if incident is None:
             return _open(fact), Outcome.APPLIED
+        if fact.via == "telephone" and _may_say(incident, fact):
+            _take_by_telephone(incident, fact)
+            return incident, Outcome.APPLIED
         if not _may_retry(incident, fact.sender):
             return incident, Outcome.DUPLICATE
     elif incident is None or (isinstance(fact, Communication) and not _may_say(incident, fact)):
@@ -88,9 +98,14 @@ def _open(fact: Requested) -> Incident:
     )
 
 
-def _need(fact: Communication, kind: str, equipment: str | None, wanted: int, **more: Any) -> Need:
+def _need(
+    fact: Requested | MoreRequested, kind: str, equipment: str | None, wanted: int, **more: Any
+) -> Need:
     delivered = fact.fate is Fate.DELIVERED
     more["short_since"] = fact.time if delivered and wanted else None
+    if fact.via in AT_THE_DESK:
+        more["acknowledged" if fact.via == "own" else "telephoned"] = fact.time
+        return Need(fact.time, kind, equipment, wanted, awaited=False, **more)
     sent = fact.fate is not Fate.UNSENT
     return Need(fact.time, kind, equipment, wanted, sent=sent, awaited=delivered, **more)
 
@@ -114,6 +129,36 @@ def _retry(incident: Incident, fact: Requested) -> None:
     incident.urgency = max(incident.urgency, fresh.urgency)
     incident.needs = (*fresh.needs, *incident.needs[1:])
     _reopen(incident)
+
+
+def _take_by_telephone(incident: Incident, fact: Requested) -> None:
+    """Its packet came first. The call asks for no second unit, and adds what else it says."""
+    told, first = fact.details, incident.needs[0]
+    values = {p: v for p, v in details.values_of(told).items() if p not in details.NOT_UPDATED}
+    if details.is_test(told):
+        del values["incident_code"]
+    text = None if details.alike(told.text, incident.request.text) else told.text
+    heading = fact.time, fact.sender, fact.receiver, fact.fate
+    _merge(incident, Updated(*heading, values))
+    other = told.equipment and not details.alike(told.equipment, first.equipment)
+    asked = f", asking for equipment {told.equipment}" if other else ""
+    _remark(incident, fact, f"Also passed by telephone{asked}" + (f": {text}" if text else ""))
+    _escalate(incident, told.response_code)
+    if incident.undelivered:
+        incident.via, incident.undelivered = fact.via, False
+    incident.updated = fact.time
+    wanted = max(first.wanted, told.equipment_count or 1)
+    _revise(incident, 0, fact.time, telephoned=fact.time, sent=True, awaited=False, wanted=wanted)
+
+
+def _pass_by_telephone(incident: Incident, fact: Telephoned) -> None:
+    for number, need in enumerate(incident.needs):
+        if need.acknowledged is None and need.telephoned is None:
+            _revise(incident, number, fact.time, telephoned=fact.time, sent=True, awaited=False)
+    if incident.needs[0].telephoned == fact.time:
+        incident.via, incident.undelivered = "telephone", False
+        if incident.hand_off and not incident.owed:
+            _close(incident, fact.time, "handed-off")
 
 
 def _request_more(incident: Incident, fact: MoreRequested) -> None:
@@ -272,6 +317,10 @@ def _moved(
         fact.sender, fact.unit_id, None, fact.status, {}, None, 0, None, requests
     )
     joins = step is Transition.JOIN
+    steps, earlier = unit.steps, unit.earlier
+    if before and step is not Transition.LATE and fact.status != before.status:
+        steps += 1
+        earlier = before if steps % MOST_STEPS else None
     return Assignment(
         fact.sender,
         fact.unit_id,
@@ -282,6 +331,8 @@ def _moved(
         max(PROGRESS.get(fact.status, 0), 0 if joins else unit.progress),
         None if joins else unit.fills,
         requests if joins else unit.requests_known,
+        steps,
+        earlier,
     )
 
 
@@ -297,6 +348,10 @@ def _match_units(incident: Incident, key: _UnitKey, time: float) -> None:
             since = None if need.short_reported else need.short_since
             changes = {"filled": need.filled - 1, "most_filled": need.most_filled - unfit}
             _revise(incident, unit.fills, time, **changes, short_since=since, short_reported=False)
+    _place_spare_units(incident, time)
+
+
+def _place_spare_units(incident: Incident, time: float) -> None:
     for other, spare in incident.units.items():
         if spare.fills is None and spare.agency == incident.provider and spare.counts:
             _fill(incident, other, time)
@@ -319,7 +374,68 @@ def _fill(incident: Incident, key: _UnitKey, time: float) -> None:
         _revise(incident, number, time, filled=filled, most_filled=most, excused=excused)
 
 
+# Corrections
+
+
+def _correct(incident: Incident, fact: Corrected) -> None:
+    """One that no longer fits is passed over, as when a log lacks the status."""
+    key = (fact.agency, fact.unit_id.upper())
+    unit = incident.units.get(key)
+    if unit is None or fact.status not in unit.times:
+        return
+    if fact.to is not None:
+        incident.units[key] = unit._replace(times=unit.times | {fact.status: fact.to})
+    elif unit.status == fact.status:
+        _undo_status(incident, key, fact.time)
+    else:
+        return
+    correction = evolve(fact, unit_id=unit.unit_id), unit.times[fact.status]
+    incident.corrections = _latest(incident, (*incident.corrections, correction))
+
+
+def _undo_status(incident: Incident, key: _UnitKey, time: float) -> None:
+    unit = incident.units[key]
+    earlier = unit.earlier
+    # The mistake was what put it on the incident, so it has never filled a request.
+    joined = earlier is None or not earlier.progress or (earlier.finished and unit.status == "DI")
+    if earlier is None:
+        del incident.units[key]
+    else:
+        times = {s: t for s, t in unit.times.items() if s != unit.status or s in earlier.times}
+        fills = earlier.fills if joined else unit.fills
+        incident.units[key] = earlier._replace(times=times, fills=fills)
+    if unit.agency != incident.provider:
+        return
+    if incident.closed_as == "completed":
+        _reopen(incident)
+        for number, need in enumerate(incident.needs):
+            if need.excused:
+                _revise(incident, number, time, excused=0)
+    if joined and unit.fills is not None:
+        need = incident.needs[unit.fills]
+        _revise(
+            incident, unit.fills, time, filled=need.filled - 1, most_filled=need.most_filled - 1
+        )
+    if earlier:
+        _match_units(incident, key, time)
+    else:
+        _place_spare_units(incident, time)
+    finished = [
+        (each.times[each.status], name)
+        for name, each in incident.units.items()
+        if each.agency == incident.provider and each.finished and each.progress
+    ]
+    ended, incident.last_finished = max(finished, default=(time, None))
+    _close_if_complete(incident, ended)
+
+
 # Endings
+
+
+def _end(incident: Incident, fact: Closed) -> None:
+    _close(incident, fact.time, fact.closed_as)
+    if fact.reason:
+        incident.cancelled = fact
 
 
 def _withdraw(incident: Incident, fact: Withdrawn) -> None:
@@ -350,7 +466,7 @@ def _close(incident: Incident, time: float, closed_as: ClosedAs) -> None:
 
 
 def _reopen(incident: Incident) -> None:
-    incident.closed = incident.closed_as = None
+    incident.closed = incident.closed_as = incident.cancelled = None
 
 
 _STEPS: dict[type[Fact], Callable[[Incident, Any], None]] = {
@@ -362,5 +478,7 @@ _STEPS: dict[type[Fact], Callable[[Incident, Any], None]] = {
     Noted: _note,
     UnitReported: _report_unit,
     Withdrawn: _withdraw,
-    Closed: lambda incident, fact: _close(incident, fact.time, fact.closed_as),
+    Telephoned: _pass_by_telephone,
+    Corrected: _correct,
+    Closed: _end,
 }

@@ -2,7 +2,7 @@
 
 from attrs import define
 
-from mtnd.dispatch.details import is_test, values_of
+from mtnd.dispatch.details import NOT_UPDATED, is_test, values_of
 from mtnd.dispatch.facts import (
     Acknowledged,
     Communication,
@@ -18,8 +18,6 @@ from mtnd.mtn import Acknowledgment, AdditionalRequest, Message, Notification, U
 from mtnd.mtn.decoding import ambiguous_update_field
 from mtnd.mtn.messages import CLIENT_SENDS, SERVER_SENDS, IncidentDetails
 from mtnd.mtn.records import RECEIVED, UNDELIVERABLE
-
-_NOT_UPDATED = ("incident_id", "equipment", "equipment_count", "response_code", "text")
 
 
 @define
@@ -56,7 +54,7 @@ def fact_of(traffic: Traffic, adopted: bool = False) -> Communication:
         case Acknowledgment():
             return Acknowledged(*heading, message.provider_incident_id)
         case Update():
-            ignored = (*_NOT_UPDATED, "incident_code") if is_test(message) else _NOT_UPDATED
+            ignored = (*NOT_UPDATED, "incident_code") if is_test(message) else NOT_UPDATED
             values = {path: v for path, v in values_of(message).items() if path not in ignored}
             doubtful = ambiguous_update_field(message)
             return Updated(*heading, values, message.text, is_test(message), doubtful)

@@ -2,12 +2,37 @@
 
 from attrs import define
 
-from mtnd.dispatch.events import IN, MONITOR, CarriedOver, Event, IncidentEvent, MessageEvent, Span
-from mtnd.dispatch.facts import Closed, ClosedAs, Fact, Noted, Overdue, Withdrawn
+from mtnd.dispatch.events import (
+    CLIENT,
+    DESK,
+    IN,
+    MONITOR,
+    CarriedOver,
+    Event,
+    IncidentEvent,
+    MessageEvent,
+    Span,
+)
+from mtnd.dispatch.facts import (
+    Closed,
+    ClosedAs,
+    Corrected,
+    Fact,
+    MoreRequested,
+    Noted,
+    Overdue,
+    Telephoned,
+    Updated,
+    Withdrawn,
+)
 from mtnd.dispatch.fold import LIMIT, Outcome, fold
+from mtnd.dispatch.from_desk import entered_fact
 from mtnd.dispatch.from_mtn import fact_of, logged_traffic
 from mtnd.dispatch.incidents import Incident, Wait
 from mtnd.formatting import Json, without_nulls
+
+# The API gives times to the millisecond.
+_TICK = 0.001
 
 
 @define
@@ -17,9 +42,13 @@ class StoredIncident(Incident):
     ref: int = 0  # the `seq` that opened it
     overheard: bool = False  # its latest traffic came from an eavesdrop circuit
     gaps: tuple[Span, ...] = ()  # when we were not listening
+    unseen: Span | None = None  # when the updates came that no person has seen
 
     def copy(self) -> "StoredIncident":
-        return self.copy_as(StoredIncident, self.ref, self.overheard, self.gaps)
+        return self.copy_as(StoredIncident, self.ref, self.overheard, self.gaps, self.unseen)
+
+    def has_unseen(self, through: float | None) -> bool:
+        return self.unseen is not None and (through is None or through + _TICK > self.unseen.start)
 
     def timers(self) -> list[Wait]:
         """A listener times nothing, since it cannot know what it missed."""
@@ -31,7 +60,11 @@ class StoredIncident(Incident):
 
     def to_json(self) -> Json:
         gaps = [gap.to_json() for gap in self.gaps]
-        own = without_nulls(overheard=self.overheard or None, gaps=gaps or None)
+        own = without_nulls(
+            overheard=self.overheard or None,
+            gaps=gaps or None,
+            unseen=self.unseen and self.unseen.to_json(),
+        )
         return super().to_json() | own
 
 
@@ -41,12 +74,21 @@ def advance(
     """Apply one event of `agency`'s journal. A known incident is changed in place."""
     outcome = Outcome.UNKNOWN
     if isinstance(event, MessageEvent) and event.message:
-        ends = event.direction == IN, event.server or agency, event.peer
-        traffic = logged_traffic(event.time, event.flag, *ends, event.message)
-        folded, outcome = fold(incident, fact_of(traffic, event.adopted))
+        # A held status counted when it was made.
+        if event.repeat:
+            return incident, Outcome.APPLIED
+        if event.role == DESK:
+            fact = entered_fact(event.time, agency, event.requestor or agency, event.message)
+        else:
+            ends = event.direction == IN, event.server or agency, event.peer
+            traffic = logged_traffic(event.time, event.flag, *ends, event.message)
+            fact = fact_of(traffic, event.adopted)
+        folded, outcome = fold(incident, fact)
         if folded and outcome is Outcome.APPLIED:
             incident = incident or folded.copy_as(StoredIncident, event.seq)
             incident.overheard = event.role == MONITOR
+            if isinstance(fact, Updated | MoreRequested) and event.role != CLIENT:
+                _mark_unseen(incident, fact.time)
     elif isinstance(event, IncidentEvent) and incident:
         outcome = Outcome.APPLIED
         _annotate(incident, event)
@@ -55,22 +97,42 @@ def advance(
     return incident, outcome
 
 
+def _mark_unseen(incident: StoredIncident, time: float) -> None:
+    """Its end moves on even if the clock does not, so that a person can say what they saw."""
+    start, end = incident.unseen or (time, time - 2 * _TICK)
+    incident.unseen = Span(min(start, time), max(time, end + 2 * _TICK))
+
+
+def _mark_seen(incident: StoredIncident, through: float | None) -> None:
+    unseen = incident.unseen
+    if unseen and through is not None and through + _TICK < unseen.end:
+        incident.unseen = Span(through + 1.5 * _TICK, unseen.end)
+    else:
+        incident.unseen = None
+
+
 def _annotate(incident: StoredIncident, event: IncidentEvent) -> None:
     if event.action == "taken-over":
         incident.overheard = False
+    elif event.action == "seen":
+        _mark_seen(incident, event.through)
     elif event.gap:
         gaps, gap = incident.gaps, event.gap
         # A circuit that comes and goes with nothing heard makes one gap.
         if gaps and gaps[-1].end == gap.start:
             gaps, gap = gaps[:-1], Span(gaps[-1].start, gap.end)
         incident.gaps = (*gaps, gap)[-LIMIT:]
-    else:
+    elif event.action != "freed":
         fold(incident, _fact_of(event))
 
 
 def _fact_of(event: IncidentEvent) -> Fact:
     if event.closed_as:
-        return Closed(event.time, event.closed_as)
+        return Closed(event.time, event.closed_as, event.reason, event.by)
+    if event.unit_status:
+        return Corrected(event.time, *event.unit_status, event.to, event.by, event.reason)
+    if event.action == "telephoned":
+        return Telephoned(event.time)
     if event.action == "overdue":
         return Overdue(event.time, event.timer, event.need)
     return (
@@ -82,7 +144,7 @@ def _fact_of(event: IncidentEvent) -> Fact:
 
 def _carry_over(incident: StoredIncident, left: CarriedOver) -> None:
     """Keep it open or closed as it was, and time only what the first release was timing."""
-    incident.closed = incident.closed_as = None
+    incident.closed = incident.closed_as = incident.unseen = None
     if left.closed is not None:
         by_itself: ClosedAs = (
             "handed-off" if incident.hand_off and not incident.units else "completed"

@@ -3,10 +3,18 @@
 from operator import attrgetter
 from typing import Any, NamedTuple, TypeVar
 
-from attrs import Factory, define, fields_dict
+from attrs import Factory, asdict, define, fields_dict
 
 from mtnd.dispatch.details import highest_level, is_test, level_of
-from mtnd.dispatch.facts import NO_ACKNOWLEDGMENT, NO_ASSIGNMENT, ClosedAs, Transport, Via
+from mtnd.dispatch.facts import (
+    NO_ACKNOWLEDGMENT,
+    NO_ASSIGNMENT,
+    Closed,
+    ClosedAs,
+    Corrected,
+    Transport,
+    Via,
+)
 from mtnd.dispatch.units import Assignment, is_substitute
 from mtnd.formatting import Json, rfc3339, without_nulls
 from mtnd.geo import Point, incident_point
@@ -58,6 +66,7 @@ class Need(NamedTuple):
     # None while no unit is owed, and while the provider may not have the request.
     short_since: float | None = None
     short_reported: bool = False
+    telephoned: float | None = None
 
     @property
     def owed(self) -> int:
@@ -99,6 +108,9 @@ class Incident:
     unconfirmed: tuple[str, ...] = ()
     units: dict[tuple[str, str], Assignment] = Factory(dict)
     last_finished: tuple[str, str] | None = None
+    # Each with the time that the status had.
+    corrections: tuple[tuple[Corrected, float], ...] = ()
+    cancelled: Closed | None = None
     overflows: int = 0  # how often one of its limits has been passed
 
     def copy_as(self, kind: type[_Kind], *more: Any) -> _Kind:
@@ -144,7 +156,9 @@ class Incident:
             return "assigned"
         if self.undelivered:
             return "undelivered"
-        return "requested" if self.needs[-1].acknowledged is None else "acknowledged"
+        last = self.needs[-1]
+        taken = last.acknowledged is not None or last.telephoned is not None
+        return "acknowledged" if taken else "requested"
 
     def counterpart(self, agency: str) -> str:
         return self.requestor if agency == self.provider else self.provider
@@ -183,6 +197,8 @@ class Incident:
             updated=rfc3339(self.updated),
             closed=_time_or_none(self.closed),
             closed_as=self.closed_as,
+            cancelled=self.cancelled and _cancellation_form(self.cancelled),
+            corrections=[_correction_form(*each) for each in self.corrections] or None,
             request=to_json(self.request),
             point=point and point.to_json(),
             unconfirmed=list(self.unconfirmed) or None,
@@ -214,6 +230,7 @@ def _need_form(need: Need) -> Json:
         type=need.type,
         time=rfc3339(need.time),
         acknowledged=_time_or_none(need.acknowledged),
+        telephoned=_time_or_none(need.telephoned),
         late=need.late,
         response_code=need.response_code,
         equipment=need.equipment,
@@ -232,6 +249,15 @@ def _change_form(change: Change) -> Json:
         "to": new,
         "undelivered": undelivered,
     }
+
+
+def _cancellation_form(closing: Closed) -> Json:
+    return without_nulls(time=rfc3339(closing.time), reason=closing.reason, by=closing.by)
+
+
+def _correction_form(fact: Corrected, was: float) -> Json:
+    times = {"time": rfc3339(fact.time), "from": rfc3339(was), "to": _time_or_none(fact.to)}
+    return without_nulls(**asdict(fact) | times)
 
 
 def _remark_form(remark: Remark) -> Json:

@@ -60,6 +60,9 @@ class Assignment(NamedTuple):
     progress: int = 0
     fills: int | None = None
     requests_known: int = 0
+    # How often its status has changed, and what it was before the last change.
+    steps: int = 0
+    earlier: "Assignment | None" = None
 
     @property
     def finished(self) -> bool:

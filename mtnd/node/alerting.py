@@ -1,5 +1,6 @@
 """Raising and clearing alerts. Call these from a step, but for those that end in `soon`."""
 
+from collections.abc import Collection
 from typing import Literal
 
 from mtnd.dispatch.alerts import Alert, AlertBook, AlertKey
@@ -53,11 +54,16 @@ class Alerting:
             self._note_end(alert, by)
 
     def clear_by_id(self, alert_id: int, by: str) -> Alert:
-        alert = next((each for each in self._work.alerts.values() if each.id == alert_id), None)
-        if alert is None:
-            raise NotFound(f"no alert {alert_id} stands")
-        self.clear(alert.key, by)
-        return alert
+        if cleared := self.clear_several([alert_id], by):
+            return cleared[0]
+        raise NotFound(f"no alert {alert_id} stands")
+
+    def clear_several(self, ids: Collection[int], by: str) -> list[Alert]:
+        """Another desk may have cleared some of them already."""
+        alerts = sorted(each for each in self._work.alerts.values() if each.id in ids)
+        for alert in alerts:
+            self.clear(alert.key, by)
+        return alerts
 
     def raise_soon(self, key: AlertKey, text: str) -> None:
         self._work.submit(lambda: self.raise_alert(key, text))

@@ -251,7 +251,7 @@ class CircuitRegistry:
 
     def _echo(self, committed: Committed) -> None:
         if self._eavesdroppers:
-            logged = (event for event in committed.events if SERVER_LOG in event.logs)
+            logged = (event for event in committed.events if event.echoed)
             if records := b"".join(event.record().echoed() for event in logged):
                 for circuit in list(self._eavesdroppers):
                     circuit.send(records)

@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from mtnd.dispatch.alerts import AlertKey
-from mtnd.dispatch.details import has_place
+from mtnd.dispatch.details import alike, has_place, places_conflict
 from mtnd.dispatch.events import IN, LOG_OF_ROLE, SERVER, MessageEvent
 from mtnd.dispatch.facts import NO_ACKNOWLEDGMENT
 from mtnd.dispatch.fold import Outcome
@@ -147,13 +147,15 @@ class Inbound:
         if incident is None or outcome is Outcome.UNKNOWN:
             self._unknown(event.peer, message)
         elif isinstance(message, Request | Notification):
-            if before:
+            if before and _follows_telephone_call(before, event.peer, message):
+                self._after_telephone_call(event, before, message, chance)
+            elif before:
                 self._repeated(event.peer, before, message, ignored=outcome is Outcome.DUPLICATE)
             if outcome is Outcome.APPLIED:
                 self._opened(incident)
                 self._answer(event, incident, 0, chance)
         elif isinstance(message, Update | AdditionalRequest) and before:
-            self._changed(before, incident, message)
+            incident_alerts.report_changes(self._alerting, before, incident, message)
             if len(incident.needs) > len(before.needs):
                 self._answer(event, incident, len(before.needs), chance)
             else:
@@ -197,13 +199,17 @@ class Inbound:
             text = f"{event.peer}'s {what} {incident.id} has come, but no board is open to show it"
             self._alert("unattended", incident, text)
 
-    def _changed(self, before: Incident, incident: Incident, message: Message) -> None:
-        for cause, text in incident_alerts.changes(before, incident, message):
-            key = AlertKey(cause, incident.requestor, incident.id)
-            # A second change is news, so it is paged, and the first one's text is out of date.
-            if cause != "update-when-closed":
-                self._alerting.clear(key)
-            self._alerting.raise_alert(key, text)
+    def _after_telephone_call(
+        self, event: MessageEvent, incident: Incident, request: IncidentDetails, chance: _Chance
+    ) -> None:
+        """It asks for no second unit, but silence would send the requestor to the telephone."""
+        text = f"{event.peer}'s request {incident.id} has now come, after its telephone call. "
+        text += "It asks for no second unit"
+        if differences := incident_alerts.listed_differences(incident.first_request, request):
+            text += f", but check what differs: {differences}"
+        self._alert("received-twice", incident, text)
+        if chance.heard and not chance.late:
+            self._answer(event, incident, 0, chance)
 
     def _repeated(
         self, peer: str, first: Incident, request: IncidentDetails, ignored: bool
@@ -256,6 +262,21 @@ class Inbound:
             self._circuits.transmit(peer, role, complaint(why, frame[1:]))
         text = f"{peer} sent a packet that could not be used: {why}"
         self._alerting.raise_alert(AlertKey("unusable-packet", peer), text)
+
+
+def _follows_telephone_call(incident: Incident, peer: str, request: IncidentDetails) -> bool:
+    """Whether all that the packet asks for has been taken down already, and is unanswered."""
+    first = incident.needs[0]
+    same_equipment = request.equipment is None or alike(request.equipment, first.equipment)
+    return (
+        first.telephoned is not None
+        and first.acknowledged is None
+        and (incident.requestor, incident.closed) == (peer, None)
+        and isinstance(request, Request)
+        and same_equipment
+        and (request.equipment_count or 1) <= first.wanted
+        and not places_conflict(incident.request, request)
+    )
 
 
 def _check_direction(message: Message, role: str) -> None:

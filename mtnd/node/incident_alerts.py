@@ -3,13 +3,21 @@
 from collections.abc import Iterator
 
 from mtnd.dispatch import details
+from mtnd.dispatch.alerts import AlertKey
 from mtnd.dispatch.facts import NO_ACKNOWLEDGMENT, NO_ASSIGNMENT
 from mtnd.dispatch.incidents import Incident
 from mtnd.mtn import Message, Update
 from mtnd.mtn.messages import IncidentDetails, RequestFields
+from mtnd.node.alerting import Alerting
 from mtnd.node.context import NodeContext
 
-_END_WITH_THE_INCIDENT = ("hand-off", "location-changed", "urgency-raised", "marked-test")
+_END_WITH_THE_INCIDENT = (
+    "possible-duplicate",
+    "hand-off",
+    "location-changed",
+    "urgency-raised",
+    "marked-test",
+)
 
 
 def has_ended(cause: str, before: Incident, incident: Incident) -> bool:
@@ -25,8 +33,14 @@ def has_ended(cause: str, before: Incident, incident: Incident) -> bool:
             return closed or not incident.undelivered
         case "request-unanswered":
             first, *later = incident.needs
-            unanswered = first.unanswered and not incident.provider_units
+            untaken = first.telephoned is None and not incident.provider_units
+            unanswered = first.unanswered and untaken
+            later = [need for need in later if need.telephoned is None]
             return closed or not (unanswered or any(need.unanswered for need in later))
+        case "waited-too-long":
+            return before.needs[0].telephoned != incident.needs[0].telephoned and not any(
+                need.late and need.unanswered for need in incident.needs[1:]
+            )
         case "no-location":
             return closed or details.has_place(incident.request)
         case "unattended":
@@ -55,7 +69,18 @@ def _equipment(code: str | None, context: NodeContext) -> str:
     return name or (f"equipment {code}" if code else "any unit")
 
 
-def changes(before: Incident, incident: Incident, message: Message) -> Iterator[tuple[str, str]]:
+def report_changes(
+    alerting: Alerting, before: Incident, incident: Incident, message: Message
+) -> None:
+    for cause, text in _changes(before, incident, message):
+        key = AlertKey(cause, incident.requestor, incident.id)
+        # A second change is news, so it is paged, and the first one's text is out of date.
+        if cause != "update-when-closed":
+            alerting.clear(key)
+        alerting.raise_alert(key, text)
+
+
+def _changes(before: Incident, incident: Incident, message: Message) -> Iterator[tuple[str, str]]:
     """The cause and text of each `incident-changed` that a requestor's 03 or 05 earns."""
     who, about = incident.requestor, incident.id
     if isinstance(message, Update):
@@ -77,15 +102,19 @@ def changes(before: Incident, incident: Incident, message: Message) -> Iterator[
         yield "marked-test", text
 
 
-def how_it_differs(first: Incident, request: IncidentDetails) -> str | None:
+def how_it_differs(first: Incident, request: IncidentDetails) -> str:
     """For a request that came again with the same id."""
-    old, new = details.values_of(first.first_request), details.values_of(request)
-    listed = "; ".join(
+    listed = listed_differences(first.first_request, request)
+    return listed and f"It may be another emergency, since it differs from the first: {listed}"
+
+
+def listed_differences(
+    first: IncidentDetails, second: IncidentDetails, places: bool = False
+) -> str:
+    """With `places`, only those in where to go."""
+    old, new = details.values_of(first), details.values_of(second)
+    return "; ".join(
         f"{path} is {new.get(path, 'blank')}, not {old.get(path, 'blank')}"
-        for path in details.differences(first.first_request, request)
-    )
-    return (
-        f"It may be another emergency, since it differs from the first: {listed}"
-        if listed
-        else None
+        for path in details.differences(first, second)
+        if not places or details.is_location(path)
     )

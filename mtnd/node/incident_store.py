@@ -3,13 +3,15 @@
 from typing import Any, NamedTuple
 
 from mtnd.dispatch.alerts import AlertKey
-from mtnd.dispatch.events import Event, IncidentEvent, MessageEvent
+from mtnd.dispatch.events import CLIENT_LOG, SERVER_LOG, Event, IncidentEvent, MessageEvent
 from mtnd.dispatch.facts import NO_ACKNOWLEDGMENT, NO_ASSIGNMENT, ClosedAs
 from mtnd.dispatch.fold import LIMIT, Outcome
+from mtnd.dispatch.from_desk import LOGGED_ACTIONS
 from mtnd.dispatch.history import StoredIncident, advance
 from mtnd.dispatch.units import Transition, Unit, transition, unit_key
 from mtnd.mtn import ServiceStatus, UnitStatus
 from mtnd.node.alerting import Alerting
+from mtnd.node.duplicates import Duplicates
 from mtnd.node.incident_alerts import has_ended, overdue_text
 from mtnd.node.unit_of_work import NotFound, UnitOfWork
 
@@ -27,6 +29,7 @@ class IncidentStore:
     def __init__(self, work: UnitOfWork, alerting: Alerting) -> None:
         self._work = work
         self._alerting = alerting
+        self._duplicates = Duplicates(work, alerting)
 
     # For readers
 
@@ -57,6 +60,8 @@ class IncidentStore:
             work.amend(event, incident_ref=incident.ref, **duplicate)
         if incident and outcome is Outcome.APPLIED:
             work.incidents.put(incident_id, incident)
+            if before is None or before.request is not incident.request:
+                self._duplicates.check(incident, before)
             if before:
                 self._review_alerts(before, incident)
             if before and isinstance(event, MessageEvent) and not incident.overheard:
@@ -66,6 +71,10 @@ class IncidentStore:
     def annotate(self, incident_id: str, action: str, text: str, **fields: Any) -> StoredIncident:
         """Record something about an incident that no packet says."""
         fields |= {"incident_id": incident_id, "action": action, "text": text}
+        if action in LOGGED_ACTIONS and not (known := self.require(incident_id)).overheard:
+            fields["logs"] = (
+                SERVER_LOG if known.provider == self._work.context.agency else CLIENT_LOG
+            )
         incident = self.apply(self._work.record(IncidentEvent, **fields), incident_id).incident
         assert incident is not None
         return incident
@@ -74,15 +83,23 @@ class IncidentStore:
         self.annotate(incident_id, "overdue", text, timer=timer, need=need)
 
     def close(self, incident_id: str, closed_as: ClosedAs, by: str | None = None) -> StoredIncident:
-        incident, units = self.require(incident_id), self._work.units
+        incident = self.require(incident_id)
         awaited = any(need.awaited for need in incident.needs)
         if incident.closed_as == "stale" or (incident.closed_as and not awaited):
             return incident
-        for key in (unit_key(*each) for each in incident.units):
-            if (unit := units.get(key)) and unit.incident_id == incident_id:
-                units.put(key, unit._replace(status=None, incident_id=None))
+        if closed_as == "stale":
+            self.free_units(incident)
         text = "Closed for want of traffic" if closed_as == "stale" else "Closed here"
         return self.annotate(incident_id, "closed", text, closed_as=closed_as, by=by)
+
+    def units_on(self, incident: StoredIncident) -> list[Unit]:
+        units = (self._work.units.get(unit_key(*name)) for name in incident.units)
+        return [unit for unit in units if unit and unit.incident_id == incident.id]
+
+    def free_units(self, incident: StoredIncident) -> None:
+        for unit in self.units_on(incident):
+            free = unit._replace(status=None, incident_id=None)
+            self._work.units.put(unit_key(unit.agency, unit.unit_id), free)
 
     def withdraw(self, incident_id: str, by: str) -> StoredIncident:
         incident = self.require(incident_id)
@@ -133,7 +150,7 @@ class IncidentStore:
     def _report_late_answers(self, before: StoredIncident, incident: StoredIncident) -> None:
         context = self._work.context
         for number, (old, new) in enumerate(zip(before.needs, incident.needs, strict=False)):
-            if old is new or old.time != new.time:
+            if old is new or old.time != new.time or new.telephoned is not None:
                 continue
             answered = old.acknowledged is None and new.acknowledged is not None
             if old.awaited:

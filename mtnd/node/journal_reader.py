@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 
-from mtnd.dispatch.events import Event, MessageEvent
+from mtnd.dispatch.events import Event
 from mtnd.dispatch.history import StoredIncident, advance
 from mtnd.storage.journal import Batch, IJournal
 
@@ -22,7 +22,7 @@ class JournalReader:
         self._agency = agency
         self.last_seq = 0
         self._incidents: dict[str, StoredIncident | None] = {}
-        self._sent: dict[str, MessageEvent | None] = {}
+        self._sent: dict[str, Event | None] = {}
         self._guessed_ids: set[str] = set()
         self._guessed_keys: set[str] = set()
 
@@ -60,7 +60,7 @@ class JournalReader:
             self._guessed_ids.add(incident_id)
         return self.recalled(incident_id)
 
-    def guess_sent(self, idempotency_key: str) -> MessageEvent | None:
+    def guess_sent(self, idempotency_key: str) -> Event | None:
         """In a step."""
         if idempotency_key not in self._sent:
             self._guessed_keys.add(idempotency_key)
@@ -71,7 +71,7 @@ class JournalReader:
 
     def guesses_checked_by(self, batch: Batch) -> bool:
         """A store refuses a second incident with one id, so a new request costs no lookup."""
-        keys = (getattr(event, "idempotency_key", None) for event in batch.events)
+        keys = (event.idempotency_key for event in batch.events)
         return not self._guessed_ids.difference(entry.id for entry in batch.incidents) and not (
             self._guessed_keys and self._guessed_keys.difference(keys)
         )
@@ -81,7 +81,7 @@ class JournalReader:
         ids, keys = self._guessed_ids, self._guessed_keys
         incidents = await self.incidents(ids) if ids else []
         events = await self._journal.events_with_keys(keys) if keys else []
-        sent = {event.idempotency_key: event for event in events if isinstance(event, MessageEvent)}
+        sent = {event.idempotency_key: event for event in events}
         self._incidents |= dict.fromkeys(ids) | {incident.id: incident for incident in incidents}
         self._sent |= {key: sent.get(key) for key in keys}
         self.drop_guesses()

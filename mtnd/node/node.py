@@ -23,6 +23,7 @@ from mtnd.node.cad import CadPresence
 from mtnd.node.circuit_registry import CircuitRegistry, Line
 from mtnd.node.context import NodeContext
 from mtnd.node.day_logs import DayLogWriter
+from mtnd.node.desk import Desk
 from mtnd.node.inbound import Inbound
 from mtnd.node.incident_store import IncidentStore
 from mtnd.node.monitoring import Monitoring
@@ -53,6 +54,7 @@ class Node:
         self.search = SearchIndex(work)
         self._inbound = Inbound(work, alerting, incidents, self.cad, circuits)
         self._outbound = Outbound(work, alerting, incidents, circuits)
+        self.desk = Desk(work, alerting, incidents, self._outbound)
         self._monitoring = Monitoring(work, alerting, incidents)
         self._supervision = Supervision(work, alerting, incidents, circuits)
         self._polls = PollWatch(context.clock)
@@ -122,16 +124,16 @@ class Node:
         `since` is for a message that has waited longer than input which is read now.
         """
         since = self.earliest_arrival() if since is None else since
+        return self.work.run(partial(self._outbound.send, self.filled_in(outgoing), since))
+
+    def filled_in(self, outgoing: SendRequest) -> SendRequest:
         for amend in self.amenders:
             with _log.failuresHandled("Filling in a message failed, so it goes as it was given"):
                 outgoing = amend(outgoing)
-        return self.work.run(partial(self._outbound.send, outgoing, since))
+        return outgoing
 
     def report_unsent(self, text: str) -> None:
         self.alerting.raise_soon(AlertKey("cad-packet-refused"), text)
-
-    def close_incident(self, incident_id: str, by: str) -> "Deferred[StoredIncident]":
-        return self.work.run(partial(self.incidents.close, incident_id, "local", by))
 
     def withdraw(self, incident_id: str, by: str) -> "Deferred[StoredIncident]":
         return self.work.run(partial(self.incidents.withdraw, incident_id, by))
@@ -146,6 +148,7 @@ class Node:
             self.work.submit(partial(self._monitoring.resume, circuit.peer, self.context.now()))
         elif circuit.role == SERVER:
             self.work.submit(partial(self._monitoring.take_over, circuit.peer))
+            self.work.submit(partial(self._outbound.send_held, circuit.peer))
 
     def frame_received(self, circuit: Circuit, frame: bytes | Oversized) -> None:
         now = self.context.now()

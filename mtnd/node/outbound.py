@@ -8,9 +8,11 @@ import attrs
 from attrs import frozen
 
 from mtnd.dispatch.alerts import AlertKey
-from mtnd.dispatch.events import CLIENT, OUT, SERVER, SERVER_LOG, MessageEvent
+from mtnd.dispatch.events import CLIENT, DESK, OUT, SERVER, SERVER_LOG, Event, MessageEvent
+from mtnd.dispatch.facts import AT_THE_DESK
 from mtnd.dispatch.fold import Outcome
 from mtnd.dispatch.incidents import Incident
+from mtnd.dispatch.units import Assignment
 from mtnd.mtn import (
     Acknowledgment,
     AdditionalRequest,
@@ -20,11 +22,13 @@ from mtnd.mtn import (
     Request,
     ServiceStatus,
     UnitStatus,
+    Update,
     decode,
     encode,
     incident_id,
     to_mtn_time,
 )
+from mtnd.mtn.encoding import Encoded
 from mtnd.mtn.messages import (
     CLIENT_SENDS,
     REQUEST_TYPES,
@@ -35,7 +39,7 @@ from mtnd.mtn.messages import (
 from mtnd.mtn.records import SENT
 from mtnd.node.alerting import Alerting
 from mtnd.node.circuit_registry import CircuitRegistry
-from mtnd.node.incident_alerts import how_it_differs
+from mtnd.node.incident_alerts import how_it_differs, report_changes
 from mtnd.node.incident_store import IncidentStore
 from mtnd.node.unit_of_work import Refusal, UnitOfWork
 
@@ -70,6 +74,8 @@ def why_unsent(event: MessageEvent) -> str:
 
 
 class Outbound:
+    MAX_HELD = 500
+
     def __init__(
         self,
         work: UnitOfWork,
@@ -87,27 +93,151 @@ class Outbound:
 
         `since` is the earliest that the CAD can have asked, by the steady clock.
         """
-        if earlier := self._sent_before(outgoing):
+        earlier = self.done_before(outgoing.idempotency_key, outgoing.digest)
+        if isinstance(earlier, MessageEvent):
             return earlier
-        message, incident = self._identify(outgoing.message)
-        role = self._role(outgoing.to, message, incident)
+        message, incident = self.identify(outgoing.message)
+        to = outgoing.to
+        if incident and self._stays_here(message, incident, to):
+            event = self._enter_for(incident, message, outgoing)
+        else:
+            if to is None and incident and self._is_for_telephone_caller(message, incident):
+                to = incident.requestor
+            event = self._transmit(message, incident, to, outgoing, since)
+        key = {"idempotency_key": outgoing.idempotency_key, "digest": outgoing.digest}
+        return self._work.amend(event, **key if event.flag == SENT or event.held else {})
+
+    def _transmit(
+        self,
+        message: Message,
+        incident: Incident | None,
+        to: str | None,
+        outgoing: SendRequest,
+        since: float,
+    ) -> MessageEvent:
+        role = self._role(to, message, incident)
         echo_id = incident is not None or isinstance(message, Acknowledgment)
+        packet, warnings = self.encode(message, echo_id)
+        fields = {"by": outgoing.by, "warnings": (*outgoing.warnings, *warnings)}
+        if to is None:
+            return self._announce_unit(packet, **fields)
+        if isinstance(message, UnitStatus):
+            self.send_held(to)
+        timed = message.type in (*REQUEST_TYPES, Acknowledgment.type)
+        deadline = self._work.context.reply_deadline(since) if timed else math.inf
+        event = self._circuits.transmit(to, role, packet, None, deadline, **fields)
+        if event.flag != SENT and self._circuits.circuit(to, role):
+            event = self._work.amend(event, warnings=(*event.warnings, HELD_UP))
+        if event.flag != SENT and incident and self._is_for_telephone_caller(message, incident):
+            event = self._hold(event)
+        self._follow_up(event)
+        return event
+
+    def encode(self, message: Message, echo_id: bool) -> Encoded:
         try:
-            packet, warnings = encode(message, self._work.context.config.codes, echo_id=echo_id)
+            return encode(message, self._work.context.config.codes, echo_id=echo_id)
         except InvalidMessage as error:
             raise Unsendable(error.field, error.reason) from None
-        fields = {"by": outgoing.by, "warnings": (*outgoing.warnings, *warnings)}
-        if outgoing.to is None:
-            event = self._announce_unit(packet, **fields)
-        else:
-            timed = message.type in (*REQUEST_TYPES, Acknowledgment.type)
-            deadline = self._work.context.reply_deadline(since) if timed else math.inf
-            event = self._circuits.transmit(outgoing.to, role, packet, None, deadline, **fields)
-            if event.flag != SENT and self._circuits.circuit(outgoing.to, role):
-                event = self._work.amend(event, warnings=(*event.warnings, HELD_UP))
-            self._follow_up(event)
-        key = {"idempotency_key": outgoing.idempotency_key, "digest": outgoing.digest}
-        return self._work.amend(event, **key if event.flag == SENT else {})
+
+    # Calls that came by no circuit
+
+    def reports_to_requestor(self, incident: Incident) -> bool:
+        """Whether the requestor of an incident that we serve knows its id and can be sent to."""
+        context = self._work.context
+        peer = context.config.peers.get(incident.requestor)
+        our_id = incident.via in AT_THE_DESK and incident.id.upper().startswith(context.agency)
+        return bool(peer and peer.calls_from) and not our_id
+
+    def enter(self, packet: bytes, requestor: str | None, **fields: Any) -> MessageEvent:
+        """In a step: record a Type 01, 03, 04 or 05 that crosses no circuit."""
+        agency, message = self._work.context.agency, decode(packet).message
+        assert isinstance(message, IncidentMessage)
+        fields |= {"role": DESK, "flag": SENT, "direction": OUT, "peer": agency, "packet": packet}
+        fields["requestor"] = None if requestor == agency else requestor
+        event = self._work.record(MessageEvent, logs=SERVER_LOG, message=message, **fields)
+        before, incident, _ = applied = self._incidents.apply(event, message.incident_id)
+        if isinstance(message, UnitStatus):
+            self._incidents.track_unit(agency, event, applied)
+        elif before and incident:
+            # The person who sends the crew may not be the one who took the call.
+            report_changes(self._alerting, before, incident, message)
+        return event
+
+    def _stays_here(self, message: Message, incident: Incident, to: str | None) -> bool:
+        context, is_status = self._work.context, isinstance(message, UnitStatus)
+        if incident.provider != context.agency or to not in (None, incident.requestor):
+            return False
+        if (
+            context.config.trial
+            and is_status
+            and not self._circuits.circuit(incident.requestor, SERVER)
+        ):
+            return True
+        if incident.via not in AT_THE_DESK:
+            return False
+        if is_status:
+            unaddressed = to in (None, context.agency)
+            return unaddressed and not self.reports_to_requestor(incident)
+        return isinstance(message, Update | AdditionalRequest)
+
+    def _enter_for(self, incident: Incident, message: Message, given: SendRequest) -> MessageEvent:
+        packet, warnings = self.encode(message, echo_id=True)
+        if isinstance(message, UnitStatus) and self.reports_to_requestor(incident):
+            warnings += (f"to: {incident.requestor} has hung up, so this trial node only keeps it",)
+        warnings = (*given.warnings, *warnings)
+        return self.enter(packet, incident.requestor, by=given.by, warnings=warnings)
+
+    def _is_for_telephone_caller(self, message: Message, incident: Incident) -> bool:
+        ours = incident.provider == self._work.context.agency
+        telephoned = ours and incident.via == "telephone"
+        return (
+            isinstance(message, UnitStatus) and telephoned and self.reports_to_requestor(incident)
+        )
+
+    def _hold(self, event: MessageEvent) -> MessageEvent:
+        """A late status sends no ambulance, and without it the requestor would wait for one."""
+        held = self._work.peer(event.peer).held_statuses
+        if len(held) >= self.MAX_HELD:
+            return event
+        self._work.change_peer(event.peer, held_statuses=(*held, event.packet.decode()))
+        return self._work.amend(event, held=True)
+
+    def send_held(self, peer: str) -> None:
+        """A step: send, in order, the statuses that awaited this requestor's circuit."""
+        work, held = self._work, self._work.peer(peer).held_statuses
+        if not held or not work.rely_on(
+            (peer, SERVER), lambda: self._circuits.circuit(peer, SERVER)
+        ):
+            return
+        work.change_peer(peer, held_statuses=())
+        oldest = work.context.now() - work.context.config.timers.stale
+        for packet, status in map(_held_status, held):
+            incident = self._incidents.find(status.incident_id)
+            if incident and incident.updated > oldest:
+                fields = {"repeat": True, "incident_ref": incident.ref}
+                self._circuits.transmit(peer, SERVER, packet, status, math.inf, **fields)
+                self._alerting.clear(_held_key(peer, incident.id))
+
+    def drop_held(self, incident: Incident, unit: Assignment) -> bool:
+        """In a step: whether the unit's last status had not left yet, and now never will."""
+        peer = incident.requestor
+        held = self._work.peer(peer).held_statuses
+        statuses = [status for _, status in map(_held_status, held)]
+        mistake = incident.id, unit.unit_id.upper(), unit.status
+        places = [
+            place
+            for place, status in enumerate(statuses)
+            if (status.incident_id, status.unit_id.upper(), status.status) == mistake
+        ]
+        if not places:
+            return False
+        place = places[-1]
+        self._work.change_peer(peer, held_statuses=held[:place] + held[place + 1 :])
+        if sum(status.incident_id == incident.id for status in statuses) == 1:
+            self._alerting.clear(_held_key(peer, incident.id))
+        return True
+
+    # Units
 
     def repeat_service_statuses(self) -> None:
         """A step, once a shift, so that a late listener catches up. A guess is not repeated."""
@@ -131,19 +261,20 @@ class Outbound:
         self._incidents.track_unit(agency, event)
         return event
 
-    def _sent_before(self, outgoing: SendRequest) -> MessageEvent | None:
-        key = outgoing.idempotency_key
+    # Checks
+
+    def done_before(self, key: str | None, digest: str | None) -> Event | None:
+        """In a step: what was recorded under this idempotency key."""
         if key is None:
             return None
-        messages = (event for event in self._work.staged if isinstance(event, MessageEvent))
-        staged = (event for event in messages if event.idempotency_key == key)
+        staged = (event for event in self._work.staged if event.idempotency_key == key)
         earlier = next(staged, None) or self._work.reader.guess_sent(key)
         # Answering "sent" to a different message would lose it.
-        if earlier and earlier.digest != outgoing.digest:
+        if earlier and earlier.digest != digest:
             raise Unsendable("Idempotency-Key", "was already used for a different message")
         return earlier
 
-    def _identify(self, message: Message) -> tuple[Message, Incident | None]:
+    def identify(self, message: Message) -> tuple[Message, Incident | None]:
         if not isinstance(message, IncidentMessage):
             return message, None
         if given := message.incident_id.strip():
@@ -166,6 +297,10 @@ class Outbound:
                 raise Unsendable("to", "must be left out: a Type 20 goes to every eavesdropper")
             return SERVER
         peers = self._work.context.config.peers
+        if incident and incident.via == "own":
+            if to is not None:
+                raise Unsendable("to", f"must be left out: {incident.id} is our own call")
+            raise Unsendable("type", f"must be 03, 04 or 05, since {incident.id} is our own call")
         if to not in peers:
             named = "is required" if to is None else f"{to} is not a peer"
             raise Unsendable("to", f"{named}; the peers are {', '.join(peers) or 'none'}")
@@ -228,7 +363,12 @@ class Outbound:
                 self._sent_about_unknown(event, about)
             if isinstance(message, UnitStatus):
                 self._incidents.track_unit(self._work.context.agency, event, applied)
-        if event.flag != SENT:
+        if event.held:
+            text = f"Statuses for {about} will go to {to} when its circuit is back. Until then "
+            self._alerting.raise_alert(
+                _held_key(to, about), text + "only a telephone call tells them"
+            )
+        elif event.flag != SENT:
             cause = _CAUSE_IF_UNSENT.get(message.type)
             self._alerting.raise_alert(
                 AlertKey(cause or "unsent", to, about, "" if cause else message.type),
@@ -267,3 +407,13 @@ class Outbound:
 
     def _warn(self, event: MessageEvent, warning: str) -> None:
         self._work.amend(event, warnings=(*event.warnings, warning))
+
+
+def _held_status(text: str) -> tuple[bytes, UnitStatus]:
+    status = decode(text.encode()).message
+    assert isinstance(status, UnitStatus)
+    return text.encode(), status
+
+
+def _held_key(peer: str, incident_id: str | None) -> AlertKey:
+    return AlertKey("status-held", peer, incident_id)

@@ -43,6 +43,14 @@ class NotFound(Refusal):
     pass
 
 
+class Conflict(Refusal):
+    """What was asked does not fit the incident as it now is."""
+
+    def __init__(self, text: str, incident_id: str) -> None:
+        super().__init__(text)
+        self.incident_id = incident_id
+
+
 class Committed(NamedTuple):
     events: list[Event]
     incidents: list[StoredIncident]

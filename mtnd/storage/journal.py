@@ -42,6 +42,8 @@ class PeerState(NamedTuple):
     last_overheard: float | None = None
     # The ids of its latest Type 05s for unknown incidents, which a CAD may still answer.
     unknown_requests: tuple[str, ...] = ()
+    # The Type 04s for its telephoned requests that await its circuit, oldest first.
+    held_statuses: tuple[str, ...] = ()
 
 
 class LogPosition(NamedTuple):

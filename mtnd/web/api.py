@@ -10,11 +10,13 @@ from mtnd.storage.tokens import TokensInForce
 from mtnd.web import openapi
 from mtnd.web.access import Gate
 from mtnd.web.board import BoardRoutes
+from mtnd.web.desk import DeskRoutes
 from mtnd.web.events import EventRoutes
 from mtnd.web.incidents import IncidentRoutes
 from mtnd.web.messages import MessageRoutes
 from mtnd.web.routing import Route
 from mtnd.web.schemas import SCHEMAS
+from mtnd.web.shift_log import ShiftLog
 from mtnd.web.state import StateRoutes
 
 
@@ -33,6 +35,8 @@ class Api:
             *MessageRoutes(node).routes(),
             *self._events.routes(),
             *self._incidents.routes(),
+            *DeskRoutes(node, self._incidents.form).routes(),
+            *ShiftLog(node).routes(),
             *self.gate.routes(),
             *BoardRoutes(node).routes(),
             Route(

@@ -1,4 +1,4 @@
-"""Routes for incidents."""
+"""Routes for reading and finding incidents."""
 
 import heapq
 from collections.abc import Callable
@@ -11,7 +11,7 @@ from mtnd.node.node import Node
 from mtnd.storage.journal import Search
 from mtnd.storage.terms import query_terms, unit_term
 from mtnd.web.problems import invalid
-from mtnd.web.routing import PERIOD, Access, Call, Parameter, Route
+from mtnd.web.routing import PERIOD, Call, Parameter, Route
 from mtnd.web.schemas import FLAG, INTEGER, array, choice, record, ref
 
 _log = Logger()
@@ -19,7 +19,6 @@ _log = Logger()
 _STATES = ("open", "closed", "all")
 _ORDERS = ("oldest", "newest")
 _FILTERS = ("q", "unit", "since", "until")
-_HERE_ONLY = "MTN has no message for this, so it holds here only: tell the other agency"
 _UNKNOWN = {404: "There is no such incident."}
 
 
@@ -65,24 +64,6 @@ class IncidentRoutes:
                 ref("Incident"),
                 problems=_UNKNOWN,
             ),
-            Route(
-                "POST",
-                "/v1/incidents/{id}/close",
-                self._close,
-                "Close an incident here. Nothing is sent.",
-                ref("Incident"),
-                Access.WRITE,
-                problems=_UNKNOWN,
-            ),
-            Route(
-                "POST",
-                "/v1/incidents/{id}/withdraw",
-                self._withdraw,
-                "No more units are needed. Nothing is sent, and `notice` says so.",
-                ref("Incident"),
-                Access.WRITE,
-                problems=_UNKNOWN,
-            ),
         ]
 
     async def _list(self, call: Call) -> Json:
@@ -126,13 +107,6 @@ class IncidentRoutes:
 
     async def _one(self, call: Call) -> Json:
         return self.form(await self._node.incidents.fetch(call.path["id"]))
-
-    async def _withdraw(self, call: Call) -> Json:
-        incident = await self._node.withdraw(call.path["id"], call.token.name)
-        return self.form(incident) | {"notice": _HERE_ONLY}
-
-    async def _close(self, call: Call) -> Json:
-        return self.form(await self._node.close_incident(call.path["id"], call.token.name))
 
     def form(self, incident: Incident) -> Json:
         form = incident.to_json()

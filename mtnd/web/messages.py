@@ -12,12 +12,13 @@ from mtnd.web.problems import Problem, invalid
 from mtnd.web.routing import Access, Call, Parameter, Reply, Route
 from mtnd.web.schemas import choice, record, ref
 
-_KEY = "Idempotency-Key"
+MAX_KEY_LENGTH = 255
+KEY_PARAMETER = Parameter(
+    "Idempotency-Key", "A repeat of a key that was acted on does nothing again.", place="header"
+)
 
 
 class MessageRoutes:
-    MAX_KEY_LENGTH = 255
-
     def __init__(self, node: Node) -> None:
         self._node = node
 
@@ -32,14 +33,8 @@ class MessageRoutes:
                 Access.WRITE,
                 status=201,
                 body=ref("Sending"),
-                parameters=(
-                    Parameter(
-                        _KEY,
-                        "A repeat of a key that was sent gives the first answer and sends nothing.",
-                        place="header",
-                    ),
-                ),
-                problems={503: "It was not sent, and will not be: use the telephone."},
+                parameters=(KEY_PARAMETER,),
+                problems={503: "It was not sent, and unless `event.held` will not be: telephone."},
             ),
             Route(
                 "POST",
@@ -57,10 +52,12 @@ class MessageRoutes:
             self._node.cad.show_life(call.token.name)
         event = await self._node.send(self._order(call))
         if event.flag != SENT:
+            fate = "was not sent and will not be sent later: telephone them"
+            if event.held:
+                fate = "is recorded here, and will be sent when the circuit is back"
             raise Problem(
                 503,
-                f"{why_unsent(event)}, so the message was not sent and will "
-                "not be sent later: telephone them",
+                f"{why_unsent(event)}, so the message {fate}",
                 incident_id=getattr(event.message, "incident_id", None),
                 event=event.to_json(),
             )
@@ -68,16 +65,14 @@ class MessageRoutes:
 
     def _order(self, call: Call) -> SendRequest:
         body = call.json(["to", "message", "location_id"])
-        key = call.header(_KEY)
-        digest = None if key is None else _digest(body)
+        key = idempotency_key(call)
+        digest = None if key is None else digest_of(body)
         message = body.get("message")
         if isinstance(message, dict) and "location_id" in message:
             body.setdefault("location_id", message.pop("location_id"))
         for name in ("to", "location_id"):
             if not isinstance(body.get(name), str | None):
                 raise invalid(name, "must be a string")
-        if key is not None and not 0 < len(key) <= self.MAX_KEY_LENGTH:
-            raise invalid(_KEY, f"must have 1 to {self.MAX_KEY_LENGTH} characters")
         to = body.get("to")
         return SendRequest(
             from_json(message),
@@ -93,5 +88,12 @@ class MessageRoutes:
         return {"cad": "up" if self._node.cad.up else "down"}
 
 
-def _digest(body: Json) -> str:
+def idempotency_key(call: Call) -> str | None:
+    key = call.header(KEY_PARAMETER.name)
+    if key is not None and not 0 < len(key) <= MAX_KEY_LENGTH:
+        raise invalid(KEY_PARAMETER.name, f"must have 1 to {MAX_KEY_LENGTH} characters")
+    return key
+
+
+def digest_of(body: Json) -> str:
     return hashlib.sha256(json.dumps(body, sort_keys=True).encode()).hexdigest()[:32]

@@ -62,7 +62,10 @@ def _operation(route: Route) -> Json:
         kind: {"schema": route.answer if kind == JSON_TYPE else TEXT}
         for kind in route.content_types
     }
-    responses: Json = {str(route.status): {"description": route.summary, "content": content}}
+    responses: Json = {
+        str(status): {"description": meaning, "content": content}
+        for status, meaning in {route.status: route.summary, **route.other_statuses}.items()
+    }
     for status, meaning in sorted(_problems(route).items()):
         problem = {PROBLEM_TYPE: {"schema": ref("Problem")}}
         responses[str(status)] = {"description": meaning, "content": problem}
@@ -82,7 +85,7 @@ def _operation(route: Route) -> Json:
         # An answer may gain members, but one that a request has no use for is refused.
         closed = {"additionalProperties": False} if "properties" in route.body else {}
         operation["requestBody"] = {
-            "required": True,
+            "required": route.body.get("required") != [],
             "content": {JSON_TYPE: {"schema": route.body | closed}},
         }
     if route.access is Access.OPEN:

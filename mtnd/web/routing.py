@@ -77,6 +77,10 @@ class Call:
             moment("until", until, zone, days_on=1) if until else None,
         )
 
+    def optional_json(self, fields: Collection[str]) -> Json:
+        """For a route that needs no body."""
+        return self.json(fields) if self.request.content.getvalue().strip() else {}
+
     def json(self, fields: Collection[str]) -> Json:
         """The body: an object with no other members than `fields`."""
         try:
@@ -128,6 +132,7 @@ class Route:
     answer: Json
     access: Access = Access.READ
     status: int = 200
+    other_statuses: dict[int, str] = Factory(dict)  # with the same answer
     content_types: tuple[str, ...] = (JSON_TYPE,)
     body: Json | None = None
     parameters: tuple[Parameter, ...] = ()

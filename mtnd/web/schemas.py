@@ -159,6 +159,7 @@ SCHEMAS: dict[str, Json] = {
                 record(
                     {"type": TEXT, "time": TIME, "count": INTEGER, "filled": INTEGER, "late": FLAG},
                     acknowledged=TIME,
+                    telephoned=TIME,
                     response_code=TEXT,
                     equipment=TEXT,
                     withdrawn=FLAG,
@@ -193,7 +194,18 @@ SCHEMAS: dict[str, Json] = {
         closed_as=_schema_of(ClosedAs),
         overheard=FLAG,
         gaps=array(_SPAN),
+        unseen=_SPAN,
+        cancelled=record({"time": TIME, "reason": TEXT, "by": TEXT}),
+        corrections=array(
+            record(
+                {"time": TIME, "agency": TEXT, "unit_id": TEXT, "status": TEXT, "from": TIME},
+                to=TIME,
+                by=TEXT,
+                reason=TEXT,
+            )
+        ),
         notice=TEXT,
+        warnings=array(TEXT),
     ),
     "Unit": record(
         {"agency": TEXT, "unit_id": TEXT, "service": choice(*SERVICE_STATUSES), "updated": TIME},

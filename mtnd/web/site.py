@@ -16,7 +16,7 @@ from werkzeug.exceptions import HTTPException
 from werkzeug.routing import PathConverter
 
 from mtnd.mtn import InvalidMessage
-from mtnd.node.unit_of_work import NotFound
+from mtnd.node.unit_of_work import Conflict, NotFound
 from mtnd.storage.journal import StorageError
 from mtnd.web.api import Api
 from mtnd.web.board import content_security_policy
@@ -178,6 +178,8 @@ def _explain(request: Any, failure: Failure) -> bytes:
         problem = error
     elif isinstance(error, InvalidMessage):
         problem = invalid(error.field, error.reason)
+    elif isinstance(error, Conflict):
+        problem = Problem(409, str(error), incident_id=error.incident_id)
     elif isinstance(error, NotFound):
         problem = Problem(404, str(error))
     elif isinstance(error, StorageError | CancelledError):

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from mtnd import __version__
 from mtnd.formatting import Json, rfc3339
 from mtnd.node.node import Node
-from mtnd.web.problems import Problem
+from mtnd.web.problems import Problem, invalid
 from mtnd.web.routing import Access, Call, Route
-from mtnd.web.schemas import TEXT, array, choice, mapping, record, ref
+from mtnd.web.schemas import INTEGER, TEXT, array, choice, mapping, record, ref
 
 
 class StateRoutes:
@@ -58,6 +58,15 @@ class StateRoutes:
                 problems={404: "No such alert stands."},
             ),
             Route(
+                "POST",
+                "/v1/alerts/clear",
+                self._clear_several,
+                "Clear several alerts. It gives those of them that stood.",
+                record({"alerts": array(ref("Alert"))}),
+                Access.WRITE,
+                body=record({"ids": array(INTEGER)}),
+            ),
+            Route(
                 "GET",
                 "/v1/codes",
                 lambda call: {"tables": self._node.context.config.codes.tables},
@@ -90,6 +99,15 @@ class StateRoutes:
     def _units(self, call: Call) -> Json:
         units = self._node.work.units.committed
         return {"units": [units[key].to_json() for key in sorted(units)]}
+
+    async def _clear_several(self, call: Call) -> Json:
+        ids, node = call.json(["ids"]).get("ids"), self._node
+        if not isinstance(ids, list) or any(type(each) is not int for each in ids):
+            raise invalid("ids", "must be a list of whole numbers")
+        cleared = await node.work.run(
+            lambda: node.alerting.clear_several(set(ids), call.token.name)
+        )
+        return {"alerts": [alert.to_json() for alert in cleared]}
 
     async def _clear(self, call: Call) -> Json:
         given = call.path["id"]

@@ -26,6 +26,12 @@ class DemoTests(AcceptanceTest):
             return [event for event in sheriff.get("/v1/events")["events"] if "gap" in event]
 
         wait_until(gaps, "the provider to come back")
+        amr = NodeClient(load_config(demo.configs["AMR"]))
+
+        def ways():
+            return {each["via"] for each in amr.get("/v1/incidents?state=all")["incidents"]}
+
+        wait_until(lambda: ways() == {"mtn", "own", "telephone"}, "calls by every way")
         os.killpg(demo.process.pid, signal.SIGINT)
         self.assertEqual(demo.process.wait(PATIENCE), 0)
         self.assertRaises(ProcessLookupError, os.killpg, demo.process.pid, 0)

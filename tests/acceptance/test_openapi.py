@@ -44,6 +44,23 @@ class OpenApiTests(EisecTest):
         withdrawn = ask("POST", f"/v1/incidents/{incident_id}/withdraw")
         self.assertEqual((withdrawn["owed"], "here only" in withdrawn["notice"]), (0, True))
         ask("POST", f"/v1/incidents/{incident_id}/close")
+        own = ask("POST", "/v1/incidents", {"request": request(), "location_id": located}, 201)[
+            "id"
+        ]
+        ask("POST", "/v1/messages", {"message": unit_status(own, "DI")}, 201)
+        ask("POST", f"/v1/incidents/{own}/notes", {"text": "Side gate"}, 201)
+        status = {"unit_id": "M61", "status": "DI"}
+        ask("POST", f"/v1/incidents/{own}/correct-time", status | {"time": withdrawn["opened"]})
+        ask("POST", f"/v1/incidents/{own}/undo-status", status)
+        ask("POST", f"/v1/incidents/{own}/seen")
+        ask("POST", f"/v1/incidents/{own}/cancel", {"reason": "Hoax"})
+        ask("POST", "/v1/alerts/clear", {"ids": [alert["id"]]})
+        ask("GET", "/v1/shift-log")
+        ask("GET", "/v1/incidents?q=hoax&state=all")
+        amr.stop()
+        cfd.wait_for_circuit("AMR", "client", up=False)
+        unsent = ask("POST", "/v1/messages", body, 503)["incident_id"]
+        ask("POST", f"/v1/incidents/{unsent}/telephoned")
         ask("POST", "/v1/cad/heartbeat")
         ask("POST", "/v1/session", {"token": cfd.token})
         ask("DELETE", "/v1/session")

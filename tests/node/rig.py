@@ -187,7 +187,9 @@ class Rig:
         return self.settle(self.order(to, message, **fields)).to_json()
 
     def close_incident(self, incident_id):
-        return self.settle(self.node.close_incident(incident_id, "supervisor"))
+        return self.settle(
+            self.work.run(lambda: self.node.desk.close(incident_id, "supervisor", False))
+        )
 
     def incident(self, incident_id=ID):
         incident = self.find(incident_id)

@@ -21,7 +21,7 @@ class BuiltinTests(NodeTest):
         amr = self.rig()
         amr.connect("CFD", "server").say(request_packet(ID) + request_packet(OTHER_ID))
         amr.send("CFD", unit_status(ID, "DI"))
-        self.assertEqual([alert["incident_id"] for alert in amr.alerts()], [OTHER_ID])
+        self.assertEqual([alert["incident_id"] for alert in amr.alerts("unattended")], [OTHER_ID])
 
     def test_with_require_watcher_the_cad_is_down_while_no_board_is_open(self):
         amr = self.rig(cad={"require_watcher": True})

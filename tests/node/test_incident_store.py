@@ -22,6 +22,7 @@ class MemoryTests(ProviderTest):
         self.amr.wait(0)
 
     def test_a_closed_incident_leaves_no_object_or_timer_behind(self):
+        self.amr.wait(1)
         timers = len(self.amr.clock.calls)
         for number in range(30):
             self.play(f"GONE{number}")

@@ -73,7 +73,8 @@ class Chaos:
         self.rig.wait(self.pick([0, 0, 1, 20, 130, 500]))
 
     def close(self):
-        self.may_fail(self.rig.node.close_incident(self.pick(IDS), "supervisor"))
+        closing = self.pick(IDS), "supervisor", self.pick([True, False])
+        self.may_fail(self.rig.work.run(lambda: self.rig.node.desk.close(*closing)))
 
     def redial(self):
         line = self.pick(LINES)

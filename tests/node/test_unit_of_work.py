@@ -37,7 +37,8 @@ class CommitTests(ProviderTest):
         for name, line in (("CFD", self.cfd), ("MTZ", mtz)):
             line.write("".join(request_packet(f"{name}{n:010}") for n in range(20)))
         self.amr.wait(0)
-        self.assertEqual([len(events) for events in self.amr.journal.commits], [80])
+        [commit] = self.amr.journal.commits
+        self.assertEqual(sum(event.kind == "message" for event in commit), 80)
         self.assertEqual(mtz.read(), [f"MI02MTZ{n:010}" for n in range(20)])
 
     def test_a_refusal_does_not_disturb_the_rest_of_its_commit(self):
@@ -63,7 +64,10 @@ class FaultTests(ProviderTest):
         self.assertEqual(len(self.flushLoggedErrors(ZeroDivisionError)), 1)
         self.assertEqual(answers, [f"MI02{OTHER_ID}", "MI91"])
         self.assertEqual(self.amr.logged()[2:], ["RCFD01", "SCFD02", "UCFD04", "RCFD90", "SCFD91"])
-        self.assertEqual((self.amr.incident()["units"], self.amr.alert_kinds()), ([], ["storage"]))
+        self.assertEqual(
+            (self.amr.incident()["units"], self.amr.alert_kinds()),
+            ([], ["possible-duplicate", "storage"]),
+        )
 
     def test_a_send_that_meets_a_fault_fails_and_sends_nothing(self):
         self.assertRaises(ZeroDivisionError, self.amr.send, "CFD", unit_status(ID, "DI"))
@@ -243,7 +247,9 @@ class SlowCommitTests(ProviderTest):
         self.assertEqual(
             (mtz.read(), self.packets()), (["MI02MTZ4000000001"], ["R01", "S02", "R01", "U02"])
         )
-        self.assertEqual(self.amr.alert_causes(), ["circuit-down", "request-unanswered"])
+        self.assertEqual(
+            self.amr.alert_causes(), ["circuit-down", "possible-duplicate", "request-unanswered"]
+        )
 
     def test_a_request_is_not_acknowledged_if_the_cad_goes_meanwhile(self):
         amr = self.rig(cad={"require_watcher": True})

@@ -53,8 +53,10 @@ class OwedTest(NodeTest):
         self.ask, self.more, self.unit = self.ends.ask, self.ends.more, self.ends.unit
 
     def incident(self):
-        self.assertEqual(self.ends.amr.incident(), self.ends.cfd.incident())
-        return self.ends.amr.incident()
+        incident = self.ends.amr.incident()
+        incident.pop("unseen", None)
+        self.assertEqual(incident, self.ends.cfd.incident())
+        return incident
 
     def filled(self):
         return [request["filled"] for request in self.incident()["requests"]]

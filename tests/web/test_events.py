@@ -94,7 +94,10 @@ class StreamTests(EventTest):
         self.assertEqual(self.get("/v1/alerts"), {"alerts": []})
         stream.close()
         self.from_cfd(request_packet("CFD4000000002"))
-        self.assertEqual([a["kind"] for a in self.get("/v1/alerts")["alerts"]], ["unattended"])
+        self.assertEqual(
+            [a["kind"] for a in self.get("/v1/alerts")["alerts"]],
+            ["possible-duplicate", "unattended"],
+        )
 
     def test_stopping_ends_streams_cleanly(self):
         stream = self.stream()
