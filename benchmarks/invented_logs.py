@@ -57,10 +57,10 @@ class County:
         ends = [(PROVIDER, "s", requestor, time)]
         if self.both_ends:
             ends.append((requestor, "c", PROVIDER, time + SKEW[requestor]))
-        for keeper, letter, remote, own_time in ends:
-            if delivered or keeper == sender:
-                flag = "U" if not delivered else "S" if keeper == sender else "R"
-                self.pending[keeper, letter].append((own_time, Record(flag, remote, packet)))
+        for author, letter, remote, own_time in ends:
+            if delivered or author == sender:
+                flag = "U" if not delivered else "S" if author == sender else "R"
+                self.pending[author, letter].append((own_time, Record(flag, remote, packet)))
 
     def note(self, time, text):
         self.pending[PROVIDER, "s"].append((time, note(text)))
@@ -153,10 +153,10 @@ class County:
                 self.log(time, PROVIDER, requestor, b"MI99Type 04 has no incident id\x1eI04\x04")
 
     def write(self, day, everything):
-        for (keeper, letter), records in self.pending.items():
+        for (author, letter), records in self.pending.items():
             records.sort(key=lambda pair: pair[0])
             due = len(records) if everything else bisect_left(records, (day.end,))
-            folder = self.folder / keeper.lower() / str(day.date.year)
+            folder = self.folder / author.lower() / str(day.date.year)
             folder.mkdir(parents=True, exist_ok=True)
             data = b"".join(record.logged(time) for time, record in records[:due])
             (folder / log_name(letter, day.date)).write_bytes(data)

@@ -46,6 +46,11 @@ SEEDS = {
             "N4006854556Started¶\r\n" + "".join(f"R4006854560CFD{p}" for p in _PACKETS[:5]) + "\x1a"
         )
     ],
+    "standard": [b'share = 90\nprovider = "AMR"\n[zones]\nx = ["MTZ"]\n[targets.x]\nD = "8:59"\n'],
+    "exemptions": [
+        b'id,reason,zone\r\nCFD4000000001,"Snow, ice",urban\r\nCFD4000000002,,rural\r\n',
+        "CFD4000000001\tSnow\n".encode("utf-16"),
+    ],
     "plan": [
         "\n".join("\t".join(row) for row in _TABLE).encode("utf-16"),
         "\n".join(",".join(f'"{cell}"' for cell in row) for row in _TABLE).encode(),

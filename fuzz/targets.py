@@ -8,6 +8,7 @@ from mtnd.eisec import pdu
 from mtnd.eisec.answers import read_location
 from mtnd.mpds import PlanError, read_plan
 from mtnd.mpds.checking import check
+from mtnd.reports.contract import read_exemptions, read_standard
 from mtnd.reports.reader import Entry, read_chunks, read_log
 
 
@@ -64,4 +65,29 @@ def plan_reader(data):
         assert ("row" in answer) == (answer["match"] in ("exact", "base"))
 
 
-TARGETS = {"mtn": mtn_decoder, "eisec": eisec_decoder, "log": log_reader, "plan": plan_reader}
+def standard_reader(data):
+    try:
+        standard = read_standard(data)
+    except ValueError:
+        return
+    assert 1 < standard.share <= 100
+    assert standard.zones.keys() == standard.targets.keys()
+    assert all(seconds > 0 for own in standard.targets.values() for seconds in own.values())
+
+
+def exemptions_reader(data):
+    try:
+        exemptions, _ = read_exemptions(data)
+    except ValueError:
+        return
+    assert all(exemption.id and exemption.line > 0 for exemption in exemptions)
+
+
+TARGETS = {
+    "mtn": mtn_decoder,
+    "eisec": eisec_decoder,
+    "log": log_reader,
+    "plan": plan_reader,
+    "standard": standard_reader,
+    "exemptions": exemptions_reader,
+}

@@ -42,7 +42,9 @@ def load_config(file: str | Path | None, *, named_files: bool = True) -> Config:
         return attrs.evolve(config_from(_TRYING_OUT, Path.cwd()), trial=True)
     source = Path(file).absolute()
     try:
-        config = config_from(_parse(_read(source)), source.parent)
+        with source.open("rb") as stream:
+            data = stream.read(MAX_FILE_SIZE + 1)
+        config = config_from(read_toml(data), source.parent)
         if named_files:
             _load_named_files(config)
     except OSError as error:
@@ -67,9 +69,12 @@ def _load_named_files(config: Config) -> None:
                 raise BadKey(f"{field.name}.{error.key}", error.reason) from None
 
 
-def _read(source: Path) -> str:
-    with source.open("rb") as stream:
-        data = stream.read(MAX_FILE_SIZE + 1)
+def read_toml(data: bytes) -> dict[str, Any]:
+    """As an editor may have saved it. Raises ValueError."""
+    return _parse(_decoded(data))
+
+
+def _decoded(data: bytes) -> str:
     if len(data) > MAX_FILE_SIZE:
         raise ValueError(f"larger than {MAX_FILE_SIZE} bytes")
     marked = (name for name, marks in _MARKS.items() if data.startswith(marks))

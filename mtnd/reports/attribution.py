@@ -10,13 +10,15 @@ from pathlib import Path
 from attrs import Factory, define
 
 from mtnd.mtn.records import NOTE, RECEIVED, SENT
-from mtnd.reports.notes import STARTED
 from mtnd.reports.reader import Entry
 
 # Stands for an agency that nothing names. No agency code is one character long.
 UNKNOWN = "?"
 AGENCY_CODE = re.compile(r"[A-Z0-9]{3}")
 LOG_NAME = re.compile(r"m([cs])[0-9]{4}\.lo[gz]", re.IGNORECASE)
+STARTED = re.compile(
+    r"mtnd \S+ started as (?P<agency>[A-Z0-9]{3})(?P<unclean>, after an unclean stop)?"
+)
 
 _REQUESTS = (b"MI01", b"MI06")
 _SERVER_SIGNS = {(RECEIVED, b"MI01"), (RECEIVED, b"MI06"), (SENT, b"MI02"), (SENT, b"MI20")}
@@ -25,7 +27,7 @@ _YEAR_FOLDERS = re.compile(r"/(19|20)[0-9]{2}(/[0-9]{1,2})?$")
 
 
 class Basis(Enum):
-    """How a keeper is known."""
+    """How a log's author, the agency that kept it, is known."""
 
     NAMED = "named with --kept-by"
     OWN_NOTE = "mtnd's start-up note"
@@ -36,7 +38,7 @@ class Basis(Enum):
 
 
 @define
-class Source:
+class LogFile:
     """A log file, and the clues in it."""
 
     # Enough requests are remembered to find some in the other agency's log: the first few, and
@@ -46,7 +48,7 @@ class Source:
 
     path: Path
     records: int = 0
-    keeper: str | None = None
+    author: str | None = None
     basis: Basis | None = None
     kinds: set[tuple[str, str, bytes]] = Factory(set)  # flag, agency, and the packet's start
     started_as: set[str] = Factory(set)
@@ -84,19 +86,19 @@ class Source:
             self.requests.add((flag, agency, checksum))
 
 
-def name_keepers(
-    sources: Sequence[Source], by_path: Mapping[Path, str], otherwise: str | None
+def name_authors(
+    sources: Sequence[LogFile], by_path: Mapping[Path, str], otherwise: str | None
 ) -> None:
-    """Give each source the keeper that the best clue shows, if any clue shows just one."""
+    """Give each source the author that the best clue shows, if any clue shows just one."""
     other_ends: defaultdict[tuple[str, int], set[str]] = defaultdict(set)
     for source in sources:
         for flag, agency, checksum in source.requests:
             other_ends[flag, checksum].add(agency)
     for source in sources:
         if named := _named(source.path, by_path):
-            source.keeper, source.basis = named, Basis.NAMED
+            source.author, source.basis = named, Basis.NAMED
         elif len(source.started_as) == 1:
-            source.keeper, source.basis = min(source.started_as), Basis.OWN_NOTE
+            source.author, source.basis = min(source.started_as), Basis.OWN_NOTE
         _consider(source, Basis.OTHER_LOG, _as_others_call_it(source, other_ends))
         _consider(source, Basis.NAMED, [otherwise] if otherwise else [])
         _consider(source, Basis.INCIDENT_IDS, source.originators)
@@ -114,7 +116,7 @@ def _named(path: Path, by_path: Mapping[Path, str]) -> str | None:
     return next((by_path[place] for place in places if place in by_path), None)
 
 
-def _as_others_call_it(source: Source, other_ends: Mapping[tuple[str, int], set[str]]) -> set[str]:
+def _as_others_call_it(source: LogFile, other_ends: Mapping[tuple[str, int], set[str]]) -> set[str]:
     opposite = {SENT: RECEIVED, RECEIVED: SENT}
     return {
         agency
@@ -124,29 +126,29 @@ def _as_others_call_it(source: Source, other_ends: Mapping[tuple[str, int], set[
     }
 
 
-def _announcers(source: Source) -> set[str]:
+def _announcers(source: LogFile) -> set[str]:
     """mtnd logs a Type 20 under its own code, for it goes to no one agency."""
     codes = {agency for flag, agency, start in source.kinds if (flag, start) == (SENT, b"MI20")}
     return codes - {"ALL"}
 
 
-def _consider(source: Source, basis: Basis, candidates: Iterable[str]) -> None:
+def _consider(source: LogFile, basis: Basis, candidates: Iterable[str]) -> None:
     codes = set(candidates)
-    if source.keeper is None and len(codes) == 1:
+    if source.author is None and len(codes) == 1:
         [code] = codes
         if AGENCY_CODE.fullmatch(code) and code not in source.remotes:
-            source.keeper, source.basis = code, basis
+            source.author, source.basis = code, basis
 
 
-def _follow_neighbours(sources: list[Source]) -> None:
+def _follow_neighbours(sources: list[LogFile]) -> None:
     """Only a log with a standard name, for a day not yet spoken for, is taken as one of a set."""
-    known = {(source.serves, source.keeper) for source in sources if source.keeper}
-    everyone = {keeper for _, keeper in known}
+    known = {(source.serves, source.author) for source in sources if source.author}
+    everyone = {author for _, author in known}
     one_agency = not any(everyone & source.remotes for source in sources)
-    spoken_for = {_day_log(source.path) for source in sources if source.keeper}
+    spoken_for = {_day_log(source.path) for source in sources if source.author}
     for source in sources:
         if LOG_NAME.match(source.path.name) and _day_log(source.path) not in spoken_for:
-            alike = {keeper for serves, keeper in known if serves == source.serves}
+            alike = {author for serves, author in known if serves == source.serves}
             _consider(source, Basis.FOLDER, everyone if one_agency else alike)
 
 

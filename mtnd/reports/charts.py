@@ -1,11 +1,10 @@
-"""Charts as inline SVG. Shape, pattern and labels carry the meaning, so they print in grey."""
+"""Lays out charts. Shape, pattern and labels carry the meaning, so they print in grey."""
 
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from html import escape
+from typing import NamedTuple
 
-from mtnd.formatting import visible
 from mtnd.reports.figures import Share, Spread
 from mtnd.reports.period import duration
 from mtnd.reports.tables import percent
@@ -16,19 +15,24 @@ _LABELS = 250
 _MAX_LABEL = 36
 _TIME_STEPS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600)
 
-HATCHING = (
-    '<svg class="patterns" aria-hidden="true"><pattern id="hatch" width="5" height="5" '
-    'patternUnits="userSpaceOnUse" patternTransform="rotate(45)">'
-    '<path d="M1 0V5" stroke="#333" stroke-width="1.5"/></pattern></svg>'
-)
+
+class Shape(NamedTuple):
+    """An SVG element."""
+
+    tag: str
+    kind: str
+    attributes: dict[str, str | float]
+    words: str = ""
 
 
-def text(words: str) -> str:
-    """Anything that a peer or a user wrote goes through here."""
-    return escape(visible(words))
+class Chart(NamedTuple):
+    caption: str
+    height: int
+    shapes: list[Shape]
+    width: int = _WIDTH
 
 
-def histogram(seconds: Sequence[int], spread: Spread) -> str:
+def histogram(seconds: Sequence[int], spread: Spread) -> Chart:
     assert spread.median is not None and spread.p90 is not None
     width = _time_step(2 * spread.p90 / 36)
     last = max(math.ceil(1.8 * spread.p90 / width), 4)
@@ -59,10 +63,10 @@ def histogram(seconds: Sequence[int], spread: Spread) -> str:
                 x + (-6 if anchor == "end" else 6), 19, f"{name} {duration(time)}", anchor, "strong"
             )
         )
-    return _figure("Incidents by minutes and seconds from request to scene", bottom + 28, parts)
+    return Chart("Incidents by minutes and seconds from request to scene", bottom + 28, parts)
 
 
-def ranges(caption: str, spreads: Mapping[str, Spread]) -> str:
+def ranges(caption: str, spreads: Mapping[str, Spread]) -> Chart:
     """A row for each group, from its median to its 90th percentile."""
     longest = max(spread.p90 or 0 for spread in spreads.values())
     step = _time_step(longest / 8)
@@ -92,10 +96,10 @@ def ranges(caption: str, spreads: Mapping[str, Spread]) -> str:
         parts.append(_label(far + 10, y + 4, duration(spread.p90), "start", "halo"))
         if near - left > 45:
             parts.append(_label(near - 10, y + 4, duration(spread.median), "end", "halo"))
-    return _figure(caption, bottom + 24, parts)
+    return Chart(caption, bottom + 24, parts)
 
 
-def shares(named: Mapping[str, Share]) -> str:
+def shares(named: Mapping[str, Share]) -> Chart:
     left, top, length = _LABELS + 20, 30, _WIDTH - _LABELS - 150
     kinds = {"solid": "Within target", "hatched": "Over target", "open": "No on-scene time"}
     parts = []
@@ -111,10 +115,30 @@ def shares(named: Mapping[str, Share]) -> str:
                 x += length * count / sum(counts)
         verdict = f"{percent(share.of_all)} of all"
         parts += [_row_label(y + 10, name), _label(x + 10, y + 15, verdict, "start", "strong")]
-    return _figure("All incidents of each level against its target", top + 30 * len(named), parts)
+    return Chart(
+        "Each level against its target, less the runs called off in time",
+        top + 30 * len(named),
+        parts,
+    )
 
 
-def trend(spreads: Mapping[str, Spread]) -> str:
+def against_standard(named: Mapping[str, tuple[float, str, bool]], required: float) -> Chart:
+    """A bar for each share: in per cent, as shown, and whether it is met."""
+    left, top, scale = _LABELS + 20, 30, (_WIDTH - _LABELS - 150) / 100
+    bottom, parts = top + _ROW * len(named), []
+    for place, (name, (share, shown, met)) in enumerate(named.items()):
+        y, verdict = top + _ROW * place, f"{shown} {'met' if met else 'NOT MET'}"
+        parts += [
+            _row_label(y + 9, name),
+            _box(left, y, share * scale, 18, "soft" if met else "hatched"),
+            _label(left + 100 * scale + 10, y + 14, verdict, "start", "plain" if met else "strong"),
+        ]
+    x = left + required * scale
+    parts += [_line(x, 20, x, bottom, "mark"), _label(x, 14, f"{required:g}% required", "middle")]
+    return Chart("Share of calls reached within target", bottom, parts)
+
+
+def trend(spreads: Mapping[str, Spread]) -> Chart:
     longest = max(spread.p90 or 0 for spread in spreads.values())
     step = _time_step(longest / 5)
     ceiling = step * (longest // step + 1)
@@ -124,7 +148,9 @@ def trend(spreads: Mapping[str, Spread]) -> str:
     for time in range(0, ceiling + 1, step):
         parts += _grid_row(left, bottom - time * scale, duration(time))
     places = [left + gap * (place + 0.5) for place in range(len(spreads))]
-    for x, name in list(zip(places, spreads, strict=True))[:: math.ceil(80 / (gap + 12))]:
+    for x, name in list(zip(places, spreads, strict=True))[
+        :: math.ceil(7.5 * len(min(spreads)) / gap + 0.1)
+    ]:
         parts.append(_label(x, bottom + 18, name, "middle"))
     for marker, times in (
         (_square, [spread.p90 or 0 for spread in spreads.values()]),
@@ -132,16 +158,8 @@ def trend(spreads: Mapping[str, Spread]) -> str:
     ):
         points = [(x, bottom - time * scale) for x, time in zip(places, times, strict=True)]
         path = " ".join(f"{x:.1f},{y:.1f}" for x, y in points)
-        parts += [f'<polyline class="span" points="{path}"/>', *(marker(*p) for p in points)]
-    return _figure("Time from request to scene, over the period", bottom + 28, parts)
-
-
-def _figure(caption: str, height: int, parts: list[str]) -> str:
-    return (
-        f"<figure><figcaption>{text(caption)}</figcaption>"
-        f'<svg viewBox="0 0 {_WIDTH} {height}" role="img" aria-label="{text(caption)}">'
-        f"{''.join(parts)}</svg></figure>"
-    )
+        parts += [Shape("polyline", "span", {"points": path}), *(marker(*p) for p in points)]
+    return Chart("Time from request to scene, over the period", bottom + 28, parts)
 
 
 def _time_step(least: float) -> int:
@@ -156,38 +174,35 @@ def _round_numbers() -> Iterator[int]:
     return (digit * 10**power for power in range(12) for digit in (1, 2, 5))
 
 
-def _range_key(x: float) -> list[str]:
+def _range_key(x: float) -> list[Shape]:
     median = [_ring(x + 6, 12), _label(x + 18, 16, "Median", "start")]
     return [*median, _square(x + 96, 12), _label(x + 108, 16, "90th percentile", "start")]
 
 
-def _grid_row(left: float, y: float, words: str) -> list[str]:
+def _grid_row(left: float, y: float, words: str) -> list[Shape]:
     return [_line(left, y, _WIDTH - 30, y, "grid"), _label(left - 8, y + 4, words, "end")]
 
 
-def _row_label(y: float, name: str) -> str:
+def _row_label(y: float, name: str) -> Shape:
     short = name if len(name) <= _MAX_LABEL else name[: _MAX_LABEL - 1] + "…"
     return _label(_LABELS + 8, y + 4, short, "end")
 
 
-def _label(x: float, y: float, words: str, anchor: str, kind: str = "plain") -> str:
-    return (
-        f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}" class="{kind}">{text(words)}</text>'
-    )
+def _label(x: float, y: float, words: str, anchor: str, kind: str = "plain") -> Shape:
+    return Shape("text", kind, {"x": x, "y": y, "text-anchor": anchor}, words)
 
 
-def _line(x1: float, y1: float, x2: float, y2: float, kind: str) -> str:
-    return f'<path class="{kind}" d="M{x1:.1f} {y1:.1f}L{x2:.1f} {y2:.1f}"/>'
+def _line(x1: float, y1: float, x2: float, y2: float, kind: str) -> Shape:
+    return Shape("line", kind, {"x1": x1, "y1": y1, "x2": x2, "y2": y2})
 
 
-def _box(x: float, y: float, width: float, height: float, kind: str) -> str:
-    size = f'width="{width:.1f}" height="{height:.1f}"'
-    return f'<rect class="{kind}" x="{x:.1f}" y="{y:.1f}" {size}/>'
+def _box(x: float, y: float, width: float, height: float, kind: str) -> Shape:
+    return Shape("rect", kind, {"x": x, "y": y, "width": width, "height": height})
 
 
-def _ring(x: float, y: float) -> str:
-    return f'<circle class="ring" cx="{x:.1f}" cy="{y:.1f}" r="4.5"/>'
+def _ring(x: float, y: float) -> Shape:
+    return Shape("circle", "ring", {"cx": x, "cy": y, "r": 4.5})
 
 
-def _square(x: float, y: float) -> str:
+def _square(x: float, y: float) -> Shape:
     return _box(x - 4, y - 4, 8, 8, "solid")

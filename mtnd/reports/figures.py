@@ -1,16 +1,18 @@
 """Counts, medians and percentiles of incidents, by group."""
 
 from array import array
-from bisect import bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from datetime import date, tzinfo
 from typing import NamedTuple
 
-from mtnd.reports.rows import MEASURES, ON_SCENE, Row
+from mtnd.reports.period import local
+from mtnd.reports.rows import INTERVALS, MEASURES, ON_SCENE, TURNAROUND, Row
+from mtnd.reports.tables import MAX_LISTED
 from mtnd.storage.log_files import Day, day_of
 
 NOT_GIVEN = "(none)"
+WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
 
 class Spread(NamedTuple):
@@ -29,6 +31,7 @@ class Share(NamedTuple):
     within: int
     over: int
     missing: int
+    called_off: int  # by the target's time, and so in neither share
 
     @property
     def of_timed(self) -> float | None:
@@ -41,17 +44,18 @@ class Share(NamedTuple):
 
 
 class Group:
-    def __init__(self) -> None:
+    def __init__(self, measures: Sequence[str] = MEASURES) -> None:
         self.incidents = 0
         self.missing: Counter[str] = Counter()
-        self.seconds = {measure: array("q") for measure in MEASURES}
+        self.seconds = {measure: array("q") for measure in measures}
         self._spreads: dict[str, Spread] = {}
 
-    def add(self, row: Row) -> None:
+    def add(self, seconds: Mapping[str, int], missing: Sequence[str] = ()) -> None:
         self.incidents += 1
-        for measure, seconds in row.seconds.items():
-            self.seconds[measure].append(seconds)
-        for measure in row.missing:
+        own = self.seconds
+        for measure, time in seconds.items():
+            own[measure].append(time)
+        for measure in missing:
             self.missing[measure] += 1
 
     def absorb(self, other: "Group") -> None:
@@ -72,44 +76,75 @@ class Group:
             return Spread(0, self.missing[measure], None, None)
         return Spread(len(ordered), self.missing[measure], _median(ordered), _p90(ordered))
 
-    def share(self, level: str, provider: str | None, target: int) -> Share:
-        ordered = sorted(self.seconds[ON_SCENE])
-        within = bisect_right(ordered, target)
-        return Share(level, provider, target, within, len(ordered) - within, self.missing[ON_SCENE])
-
 
 class Figures:
-    MAX_LISTED = 200
     # A longer report shows its trend by month.
     MAX_DAYS = 62
 
-    def __init__(self, zone: tzinfo | None) -> None:
+    def __init__(self, zone: tzinfo | None, targets: Mapping[str, int]) -> None:
         self._zone = zone
+        self._targets = targets
         self._day = Day(date.min, 0, 0)
         self._by_provider_and_level: defaultdict[tuple[str, str], Group] = defaultdict(Group)
         self._by_day: defaultdict[date, Group] = defaultdict(Group)
+        self._called_off_in_time: Counter[tuple[str, str]] = Counter()
         self.by_community: defaultdict[str, Group] = defaultdict(Group)
+        self.intervals = Group(INTERVALS)
+        self.by_hospital: defaultdict[str, Group] = defaultdict(lambda: Group([TURNAROUND]))
+        self.demand = [[0] * 24 for _ in WEEKDAYS]
+        self.month = ""  # of the latest row
         self.hand_offs = self.transported = self.called_off = 0
         self.incomplete = self.with_warnings = 0
         self.listed_incomplete: list[Row] = []
+        self.short = self.never_sent = 0  # incidents, and their units
+        self.listed_short: list[Row] = []
+        self.by_via: Counter[str] = Counter()
         self.duplicates: Counter[tuple[str, str]] = Counter()
 
     def add(self, row: Row) -> None:
-        self._by_provider_and_level[row.provider, row.response_code or NOT_GIVEN].add(row)
-        self.by_community[row.community or NOT_GIVEN].add(row)
-        if not self._day.start <= row.requested < self._day.end:
-            self._day = day_of(row.requested, self._zone)
-        self._by_day[self._day.date].add(row)
+        seconds, missing, level = row.seconds, row.missing, row.response_code or NOT_GIVEN
+        self._by_provider_and_level[row.provider, level].add(seconds, missing)
+        self.by_community[row.community or NOT_GIVEN].add(seconds, missing)
+        self._add_to_calendar(row)
+        self.intervals.add(row.intervals)
+        for hospital, turnaround in row.arrivals:
+            group = self.by_hospital[hospital or NOT_GIVEN]
+            if turnaround is None:
+                group.add({}, [TURNAROUND])
+            else:
+                group.add({TURNAROUND: turnaround})
+        self.by_via[row.via] += 1
         self.hand_offs += row.hand_off
         self.transported += row.transported
         self.called_off += row.called_off
         self.with_warnings += bool(row.warnings)
         if row.duplicates:
             self.duplicates[row.requestor, row.provider] += row.duplicates
-        if row.missing:
+        if missing:
             self.incomplete += 1
-            if len(self.listed_incomplete) < self.MAX_LISTED:
-                self.listed_incomplete.append(row)
+            self._list(row, self.listed_incomplete)
+            if ON_SCENE in missing and row.called_off_by(self._targets.get(level, -1)):
+                self._called_off_in_time[row.provider, level] += 1
+        if row.never_sent:
+            self.short += 1
+            self.never_sent += row.never_sent
+            self._list(row, self.listed_short)
+
+    def _add_to_calendar(self, row: Row) -> None:
+        day, start, end = self._day
+        if not start <= row.requested < end:
+            day, start, end = self._day = day_of(row.requested, self._zone)
+            self.month = day.isoformat()[:7]
+        self._by_day[day].add(row.seconds, row.missing)
+        if end - start == 86400:
+            hour = int(row.requested - start) // 3600
+        else:
+            hour = local(row.requested, self._zone).hour
+        self.demand[day.weekday()][hour] += 1
+
+    def _list(self, row: Row, listed: list[Row]) -> None:
+        if len(listed) < MAX_LISTED:
+            listed.append(row)
 
     def overall(self) -> Group:
         return _joined([("", group) for group in self._by_day.values()]).get("", Group())
@@ -119,21 +154,39 @@ class Figures:
 
     def by_level(self) -> dict[str, Group]:
         pairs = [(level, group) for (_, level), group in self._by_provider_and_level.items()]
-        return _joined(sorted(pairs, key=lambda pair: _rank(pair[0])))
+        return _joined(sorted(pairs, key=lambda pair: rank(pair[0])))
 
     def by_date(self) -> dict[str, Group]:
         width = len("2025-01" if len(self._by_day) > self.MAX_DAYS else "2025-01-24")
         return _joined([(str(day)[:width], group) for day, group in sorted(self._by_day.items())])
 
-    def shares(self, targets: Mapping[str, int]) -> list[Share]:
+    def shares(self) -> list[Share]:
         """Each level as a whole, then by provider if it has several."""
-        levels, shares = self.by_level(), []
-        for level in sorted(targets, key=_rank):
-            shares.append(levels.get(level, Group()).share(level, None, targets[level]))
-            parts = {p: g for (p, of), g in self._by_provider_and_level.items() if of == level}
-            if len(parts) > 1:
-                shares += [parts[p].share(level, p, targets[level]) for p in sorted(parts)]
+        shares = []
+        for level in sorted(self._targets, key=rank):
+            providers = sorted(p for p, of in self._by_provider_and_level if of == level)
+            parts = [self._share(level, provider) for provider in providers]
+            totals = [sum(counts) for counts in zip([0] * 4, *(p[3:] for p in parts), strict=True)]
+            shares.append(Share(level, None, self._targets[level], *totals))
+            shares += parts if len(parts) > 1 else []
         return shares
+
+    def _share(self, level: str, provider: str) -> Share:
+        group, target = self._by_provider_and_level[provider, level], self._targets[level]
+        times, called_off = group.seconds[ON_SCENE], self._called_off_in_time[provider, level]
+        within, missing = sum(time <= target for time in times), group.missing[ON_SCENE]
+        counts = within, len(times) - within, missing - called_off, called_off
+        return Share(level, provider, target, *counts)
+
+
+def busiest_first(groups: Mapping[str, Group]) -> dict[str, Group]:
+    return dict(sorted(groups.items(), key=lambda item: (-item[1].incidents, item[0])))
+
+
+def rank(level: str) -> tuple[int, str]:
+    """The most urgent first."""
+    order = list("EDCBAO32")
+    return order.index(level) if level in order else len(order), level
 
 
 def _joined(pairs: list[tuple[str, Group]]) -> dict[str, Group]:
@@ -141,12 +194,6 @@ def _joined(pairs: list[tuple[str, Group]]) -> dict[str, Group]:
     for name, group in pairs:
         joined[name].absorb(group)
     return dict(joined)
-
-
-def _rank(level: str) -> tuple[int, str]:
-    """The most urgent first."""
-    order = list("EDCBAO32")
-    return order.index(level) if level in order else len(order), level
 
 
 def _median(ordered: Sequence[int]) -> float:

@@ -1,5 +1,7 @@
 """A set of log files as one run of records in order of time, with copies left out."""
 
+import marshal
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import chain, groupby
@@ -7,10 +9,47 @@ from operator import itemgetter
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from mtnd.reports.attribution import LOG_NAME, Source, name_keepers
+from mtnd.reports.attribution import LOG_NAME, LogFile, name_authors
 from mtnd.reports.files import Unreadable, contents
-from mtnd.reports.reader import Damage, Entry, looks_like_log, read_chunks
-from mtnd.reports.timeline import Timeline
+from mtnd.reports.reader import Damage, Entry, entry_of, looks_like_log, read_chunks
+
+
+class _Batch(NamedTuple):
+    earliest: int
+    position: int
+    size: int
+
+
+class Timeline:
+    """Batches wait in a scratch file, and each comes back when its earliest time is reached."""
+
+    BATCH = 2000
+
+    def __init__(self, scratch: IO[bytes]) -> None:
+        self._scratch = scratch
+        self._batches: list[_Batch] = []
+        self.length = 0
+
+    def add(self, entries: list[Entry]) -> None:
+        if entries:
+            columns = list(zip(*entries, strict=True))
+            position = self._scratch.tell()
+            size = self._scratch.write(marshal.dumps(columns))
+            self._batches.append(_Batch(min(columns[0]), position, size))
+            self.length += len(entries)
+
+    def stretches(self) -> Iterator[list[Entry]]:
+        """Everything added, in order. No second is split between two lists."""
+        waiting: list[Entry] = []
+        for earliest, position, size in sorted(self._batches):
+            due = bisect_left(waiting, (earliest,))
+            yield waiting[:due]
+            del waiting[:due]
+            self._scratch.seek(position)
+            waiting += map(entry_of, zip(*marshal.loads(self._scratch.read(size)), strict=True))
+            waiting.sort()
+        yield waiting
+
 
 # Is told how much of a job is done, and how much there is.
 Progress = Callable[[int, int], None]
@@ -35,14 +74,14 @@ class Problem(NamedTuple):
 
 
 class Logs:
-    """Call `read`, then `name_keepers`, then `entries`."""
+    """Call `read`, then `name_authors`, then `stretches`."""
 
     MAX_PROBLEMS_OF_ONE_FILE = 20
 
     def __init__(self, scratch: IO[bytes], wanted: Callable[[Entry], bool] | None = None) -> None:
         self._timeline = Timeline(scratch)
         self._wanted = wanted
-        self.sources: list[Source] = []
+        self.sources: list[LogFile] = []
         self.problems: list[Problem] = []
         self.damaged = 0  # places, including those past the limit on problems
         self.copies = 0  # records that a second file repeats
@@ -61,13 +100,14 @@ class Logs:
                     progress(done + (stream.tell() if stream.seekable() else 0), total)
             done += size
 
-    def name_keepers(self, by_path: Mapping[Path, str], otherwise: str | None) -> None:
-        name_keepers(self.sources, by_path, otherwise)
+    def name_authors(self, by_path: Mapping[Path, str], otherwise: str | None) -> None:
+        name_authors(self.sources, by_path, otherwise)
 
-    def entries(self, progress: Progress = no_progress) -> Iterator[Entry]:
+    def stretches(self, progress: Progress = no_progress) -> Iterator[list[Entry]]:
+        """The records, a few thousand at a time."""
         done = 0
         for stretch in self._timeline.stretches():
-            yield from self._without_copies(stretch)
+            yield self._without_copies(stretch)
             done += len(stretch)
             progress(done, self._timeline.length)
 
@@ -82,7 +122,7 @@ class Logs:
         if head.strip(b"\x1a\r\n ") and not looks_like_log(head) and not LOG_NAME.match(path.name):
             self.problems.append(Problem(path, None, "passed over: it is not an MTN log"))
             return
-        source = Source(path)
+        source = LogFile(path)
         self.sources.append(source)
         items = read_chunks(self._until_damage(path, chain([head], chunks)), len(self.sources) - 1)
         for batch in self._batches(path, items):
@@ -138,9 +178,9 @@ class Logs:
             record = entry[3:]
             repeats[entry.source, record] += 1
             earlier = writers.setdefault((record, repeats[entry.source, record]), [])
-            keeper = self.sources[entry.source].keeper
-            if not earlier or (keeper and keeper not in earlier and None not in earlier):
-                earlier.append(keeper)
+            author = self.sources[entry.source].author
+            if not earlier or (author and author not in earlier and None not in earlier):
+                earlier.append(author)
                 yield entry
 
 

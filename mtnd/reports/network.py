@@ -1,34 +1,130 @@
-"""What the logs show about the network itself."""
+"""What the logs show about the network itself: faults, and how often each server was polled."""
 
+import re
+from array import array
+from bisect import bisect_left
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from heapq import merge
+from typing import NamedTuple
 
 from mtnd.mtn import AreYouThere, MalformedPacket, Message, PacketError, ProtocolError
 from mtnd.mtn.packets import packet_text
 from mtnd.mtn.records import NOTE, RECEIVED, SENT, UNDELIVERABLE
-from mtnd.reports.attribution import UNKNOWN, Source
-from mtnd.reports.notes import DROPPED
+from mtnd.reports.attribution import UNKNOWN, LogFile
 from mtnd.reports.outages import Outages
 from mtnd.reports.period import Period
-from mtnd.reports.polls import Polls, unmatched
 from mtnd.reports.reader import Entry
 
+# Two clients that happen to ask in the same minute are no rate, so it is taken over this long.
+WINDOW = 600
+_ALLOWED = WINDOW // 60
+# The most that two agencies' times for one packet are taken to differ.
+_SKEW = 120
+
+
+class Spell(NamedTuple):
+    """A stretch of time with more than one Type 90 a minute."""
+
+    start: int
+    end: int
+    polls: int
+
+
+class ServerLoad(NamedTuple):
+    server: str
+    clients: Counter[str]
+    busiest_minute: int
+    minutes_over: int  # minutes of the clock with more than one
+    spells: list[Spell]
+
+
+class Polls:
+    """The Type 90s of each server. Appendix E allows one a minute, from all clients together."""
+
+    def __init__(self) -> None:
+        self._times: dict[tuple[str, str, bool], array[int]] = {}
+
+    def add(self, time: int, server: str, client: str, *, in_servers_log: bool) -> None:
+        key = (server, client, in_servers_log)
+        if key not in self._times:
+            self._times[key] = array("q")
+        self._times[key].append(time)
+
+    def loads(self) -> list[ServerLoad]:
+        return [self._load(server) for server in sorted({key[0] for key in self._times})]
+
+    def _load(self, server: str) -> ServerLoad:
+        series = {key[1:]: times for key, times in self._times.items() if key[0] == server}
+        heard = {client: times for (client, own), times in series.items() if own}
+        clients: Counter[str] = Counter()
+        counted: list[Sequence[int]] = []
+        for (client, own), logged in series.items():
+            twins = heard.get(client, ()) if client != UNKNOWN else [*merge(*heard.values())]
+            counted.append(logged if own else unmatched(logged, twins))
+            clients[client] += len(counted[-1])
+        times = array("q", merge(*counted))
+        busiest = over = 0
+        for count in _per_minute(times):
+            busiest, over = max(busiest, count), over + (count > 1)
+        return ServerLoad(server, +clients, busiest, over, _spells(times))
+
+
+def unmatched(sent: Sequence[int], received: Sequence[int]) -> list[int]:
+    """The times in a sender's log that have no partner in the receiver's. Both are in order."""
+    alone, place = [], 0
+    for time in sent:
+        while place < len(received) and received[place] < time - _SKEW:
+            place += 1
+        if place < len(received) and received[place] <= time + _SKEW:
+            place += 1
+        else:
+            alone.append(time)
+    return alone
+
+
+def _per_minute(times: Sequence[int]) -> Iterator[int]:
+    minute, count = None, 0
+    for time in times:
+        if time // 60 != minute:
+            yield count
+            minute, count = time // 60, 0
+        count += 1
+    yield count
+
+
+def _spells(times: Sequence[int]) -> list[Spell]:
+    spans: list[list[int]] = []
+    for last in range(_ALLOWED, len(times)):
+        first = last - _ALLOWED
+        if times[last] - times[first] < WINDOW:
+            if spans and first <= spans[-1][1]:
+                spans[-1][1] = last
+            else:
+                spans.append([first, last])
+    return [Spell(times[first], times[last], last - first + 1) for first, last in spans]
+
+
 TYPE_99, MALFORMED, UNKNOWN_TYPE = "type_99", "malformed", "unknown_type"
+
+_DROPPED = re.compile(
+    r"Dropped a packet from (?P<peer>[A-Z0-9]{3}):"
+    r"|MTN circuit (?:from|to) (?P<torn>[A-Z0-9]{3}) ended in the middle of a packet"
+)
 
 # A kind of fault, its sender and its receiver.
 Fault = tuple[str, str, str]
 
 
 class Network:
-    def __init__(self, sources: Sequence[Source], period: Period) -> None:
+    def __init__(self, sources: Sequence[LogFile], period: Period) -> None:
         self._sources = sources
         self._period = period
-        self._since, self._until = period
         # The times of each fault, in the receiver's log and in the sender's.
         self._faults: dict[Fault, tuple[list[int], list[int]]] = {}
         self._latest: dict[int, int] = {}
         self.first: int | None = None
-        # By the log's keeper, the other agency and the message type.
+        # By the log's author, the other agency and the message type.
         self.undeliverable: Counter[tuple[str, str, str]] = Counter()
         self.outages = Outages()
         self.polls = Polls()
@@ -37,30 +133,32 @@ class Network:
     def last(self) -> int | None:
         return max(self._latest.values(), default=None)
 
-    def see(self, entry: Entry) -> None:
+    def watch(self, stretch: list[Entry]) -> None:
         """Takes every record, in order of time."""
-        time, source, _, flag, agency, body = entry
-        if not self._since <= time < self._until:
-            return
-        if self.first is None:
-            self.first = time
-        if flag == NOTE:
-            self._read_note(entry)
-        elif self.outages.awaited and flag != UNDELIVERABLE and body[2:4] != b"20":
-            self.outages.traffic(time, self._keeper(entry), agency, self._sources[source].serves)
-        self._latest[source] = time
+        since, until = (bisect_left(stretch, (time,)) for time in self._period)
+        if self.first is None and since < until:
+            self.first = stretch[since].time
+        latest, awaited = self._latest, self.outages.awaited
+        for entry in stretch[since:until]:
+            time, source, _, flag, agency, body = entry
+            if flag == NOTE:
+                self._read_note(entry)
+            elif awaited and flag != UNDELIVERABLE and body[2:4] != b"20":
+                serves = self._sources[source].serves
+                self.outages.traffic(time, self._author(entry), agency, serves)
+            latest[source] = time
 
     def count(self, entry: Entry, message: Message) -> None:
         if not self._period.has(entry.time):
             return
-        keeper = self._keeper(entry)
+        author = self._author(entry)
         if entry.flag == UNDELIVERABLE:
-            self.undeliverable[keeper, entry.agency, message.type] += 1
+            self.undeliverable[author, entry.agency, message.type] += 1
         if isinstance(message, AreYouThere):
             if entry.flag == SENT:
-                self.polls.add(entry.time, entry.agency, keeper, in_servers_log=False)
+                self.polls.add(entry.time, entry.agency, author, in_servers_log=False)
             elif entry.flag == RECEIVED or self._sources[entry.source].serves:
-                self.polls.add(entry.time, keeper, entry.agency, in_servers_log=True)
+                self.polls.add(entry.time, author, entry.agency, in_servers_log=True)
         elif isinstance(message, ProtocolError) and entry.flag != UNDELIVERABLE:
             self._count_fault(TYPE_99, entry, entry.agency)
 
@@ -68,7 +166,7 @@ class Network:
         if not self._period.has(entry.time):
             return
         if entry.flag == UNDELIVERABLE:
-            self.undeliverable[self._keeper(entry), entry.agency, "unreadable"] += 1
+            self.undeliverable[self._author(entry), entry.agency, "unreadable"] += 1
         else:
             kind = MALFORMED if isinstance(error, MalformedPacket) else UNKNOWN_TYPE
             self._count_fault(kind, entry, entry.agency)
@@ -77,26 +175,26 @@ class Network:
         """One that both ends logged counts once."""
         return Counter(
             {
-                fault: len(received) + len(unmatched(sent, received))
+                fault: len(received) + len(unmatched(sorted(sent), sorted(received)))
                 for fault, (received, sent) in self._faults.items()
             }
         )
 
     def _count_fault(self, kind: str, entry: Entry, remote: str) -> None:
-        sent, keeper = entry.flag == SENT, self._keeper(entry)
-        fault = (kind, keeper, remote) if sent else (kind, remote, keeper)
+        sent, author = entry.flag == SENT, self._author(entry)
+        fault = (kind, author, remote) if sent else (kind, remote, author)
         self._faults.setdefault(fault, ([], []))[sent].append(entry.time)
 
     def _read_note(self, entry: Entry) -> None:
         text, source = packet_text(entry.body).strip(), self._sources[entry.source]
-        if dropped := DROPPED.match(text):
+        if dropped := _DROPPED.match(text):
             self._count_fault(MALFORMED, entry, dropped["peer"] or dropped["torn"])
         else:
             self.outages.note(entry.time, source, text, lambda: self._last_written_by(source))
 
-    def _last_written_by(self, source: Source) -> int:
-        own = (t for n, t in self._latest.items() if self._sources[n].keeper == source.keeper)
+    def _last_written_by(self, source: LogFile) -> int:
+        own = (t for n, t in self._latest.items() if self._sources[n].author == source.author)
         return max(own, default=0)
 
-    def _keeper(self, entry: Entry) -> str:
-        return self._sources[entry.source].keeper or UNKNOWN
+    def _author(self, entry: Entry) -> str:
+        return self._sources[entry.source].author or UNKNOWN

@@ -4,15 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from mtnd.mtn.messages import REQUEST_TYPES
-from mtnd.reports.caveats import counted
-from mtnd.reports.network import MALFORMED, TYPE_99, UNKNOWN_TYPE
+from mtnd.reports.network import MALFORMED, TYPE_99, UNKNOWN_TYPE, WINDOW
 from mtnd.reports.outages import Outage
 from mtnd.reports.period import duration, stamp
-from mtnd.reports.polls import WINDOW
 from mtnd.reports.summary import Summary
-from mtnd.reports.tables import Section, Table
-
-_MAX_LISTED = 200
+from mtnd.reports.tables import MAX_LISTED, Section, Table, counted
 
 
 def network_sections(summary: Summary) -> Iterator[Section]:
@@ -24,8 +20,8 @@ def network_sections(summary: Summary) -> Iterator[Section]:
 def _undeliverable(summary: Summary) -> Section:
     counts = summary.network.undeliverable
     by_pair: defaultdict[tuple[str, str], dict[str, int]] = defaultdict(dict)
-    for (keeper, agency, kind), count in sorted(counts.items()):
-        by_pair[keeper, agency][kind] = count
+    for (author, agency, kind), count in sorted(counts.items()):
+        by_pair[author, agency][kind] = count
     rows = []
     for pair, kinds in by_pair.items():
         requests, statuses = sum(kinds.get(k, 0) for k in REQUEST_TYPES), kinds.get("04", 0)
@@ -74,7 +70,7 @@ def _outages(summary: Summary) -> Section:
     longest = sorted(outages, key=lambda o: (o.end is not None, o.start - (o.end or 0)))
     listed = [
         [_circuit(outage), stamp(outage.start, summary.zone), _length(outage), outage.why]
-        for outage in longest[:_MAX_LISTED]
+        for outage in longest[:MAX_LISTED]
     ]
     prose = [
         f"mtnd's notes show {counted(len(outages), 'outage')}. An outage with no note is not seen, "
@@ -89,11 +85,11 @@ def _outages(summary: Summary) -> Section:
     suspected = [
         [
             stamp(note.time, summary.zone),
-            note.keeper,
+            note.author,
             "none" if note.resumed is None else duration(note.resumed - note.time),
             note.text,
         ]
-        for note in book.suspicions[:_MAX_LISTED]
+        for note in book.suspicions[:MAX_LISTED]
     ]
     tables = [
         Table(("Circuit", "Outages", "Time down", "Longest", "Not ended"), totals),
@@ -138,7 +134,7 @@ def _polls(summary: Summary) -> Section:
             f"{polls:,}",
             f"{(polls - 1) * 60 / max(end - start, 60):.1f}",
         ]
-        for (start, end, polls), server in spells[:_MAX_LISTED]
+        for (start, end, polls), server in spells[:MAX_LISTED]
     ]
     over = ", ".join(load.server for load in loads if load.spells)
     prose = (

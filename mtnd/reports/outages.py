@@ -6,10 +6,28 @@ from operator import attrgetter
 
 from attrs import define
 
-from mtnd.reports import notes
-from mtnd.reports.attribution import UNKNOWN, Source
+from mtnd.reports.attribution import STARTED, UNKNOWN, LogFile
 
-# The log's keeper, the kind of circuit, its client and its server.
+# Section 8 leaves the wording of notes free, so only mtnd's own have a sure meaning.
+CIRCUIT = re.compile(
+    r"(?P<kind>MTN|Eavesdrop|Monitor) circuit (?P<way>from|to) (?P<peer>[A-Z0-9]{3}) "
+    r"is (?:up \(|down: (?P<why>.*))",
+    re.DOTALL,
+)
+# The rest of mtnd's notes, which may hold the words below and yet mark no outage.
+OTHERS_OF_MTND = re.compile(
+    r"mtnd |Refused a call to |The journal can |The settings |No time server |"
+    r"(MTN|Eavesdrop|Monitor) circuit \w+ \w+ "
+    r"(replaced by a new|ended in the middle)"
+)
+SUGGESTS_OUTAGE = re.compile(
+    r"\b(clos(ed?|ing)|down|lost|disconnect\w*|dropped|fail\w*|reset|shut ?down|shutting|"
+    r"stopp(ed|ing)|timed? ?out|unreachable|hung up|off-?line|outage)\b",
+    re.IGNORECASE,
+)
+
+
+# The log's author, the kind of circuit, its client and its server.
 _Line = tuple[str, str, str, str]
 
 
@@ -31,7 +49,7 @@ class Suspicion:
     """Another program's note, and when traffic next passed with the agency that it names."""
 
     time: int
-    keeper: str
+    author: str
     text: str
     peer: str | None
     resumed: int | None = None
@@ -44,32 +62,32 @@ class Outages:
     def __init__(self) -> None:
         self._outages: list[tuple[str, Outage]] = []
         self._lines: dict[_Line, Outage | None] = {}  # None while it is up
-        # What would be ended by traffic in a keeper's log with a peer; None is any peer.
+        # What would be ended by traffic in an author's log with a peer; None is any peer.
         self.awaited: dict[tuple[str, str | None], list[Outage | Suspicion]] = {}
         self.suspicions: list[Suspicion] = []
         self.suspected = 0
 
-    def note(self, time: int, source: Source, text: str, last_written: Callable[[], int]) -> None:
-        keeper = source.keeper or UNKNOWN
-        if circuit := notes.CIRCUIT.match(text):
+    def note(self, time: int, source: LogFile, text: str, last_written: Callable[[], int]) -> None:
+        author = source.author or UNKNOWN
+        if circuit := CIRCUIT.match(text):
             kind = "MTN" if circuit["kind"] == "MTN" else "eavesdrop"
             peer = circuit["peer"]
-            client, server = (keeper, peer) if circuit["way"] == "to" else (peer, keeper)
-            line = (keeper, kind, client, server)
+            client, server = (author, peer) if circuit["way"] == "to" else (peer, author)
+            line = (author, kind, client, server)
             if circuit["why"] is None:
                 self._up(line, time)
             else:
                 self._down(line, time, circuit["why"])
-        elif started := notes.STARTED.match(text):
-            up = [line for line, down in self._lines.items() if line[0] == keeper and not down]
+        elif started := STARTED.match(text):
+            up = [line for line, down in self._lines.items() if line[0] == author and not down]
             for line in up if started["unclean"] else ():
-                self._down(line, last_written(), f"{keeper} stopped uncleanly", exact=False)
-        elif notes.SUGGESTS_OUTAGE.search(text) and not notes.OTHERS_OF_MTND.match(text):
+                self._down(line, last_written(), f"{author} stopped uncleanly", exact=False)
+        elif SUGGESTS_OUTAGE.search(text) and not OTHERS_OF_MTND.match(text):
             self._suspect(time, source, text)
 
-    def traffic(self, time: int, keeper: str, peer: str, serves: bool | None) -> None:
+    def traffic(self, time: int, author: str, peer: str, serves: bool | None) -> None:
         """A packet passed, so its circuit is up, even if the note that says so is lost."""
-        for key in ((keeper, peer), (keeper, None)):
+        for key in ((author, peer), (author, None)):
             still = []
             for waiting in self.awaited.pop(key, ()):
                 if isinstance(waiting, Suspicion):
@@ -77,9 +95,9 @@ class Outages:
                 elif waiting.end is not None:
                     continue
                 # A packet of the same second may have come before the note, in another file.
-                elif serves is (waiting.server == keeper) and time > waiting.start + 1:
+                elif serves is (waiting.server == author) and time > waiting.start + 1:
                     waiting.exact = False
-                    self._up((keeper, waiting.kind, waiting.client, waiting.server), time)
+                    self._up((author, waiting.kind, waiting.client, waiting.server), time)
                 else:
                     still.append(waiting)
             if still:
@@ -89,17 +107,17 @@ class Outages:
         """In order of time. One that both ends noted is given once, as the earlier noted it."""
         merged: list[Outage] = []
         latest: dict[tuple[str, str, str], tuple[str, Outage]] = {}
-        for keeper, outage in sorted(self._outages, key=lambda pair: pair[1].start):
+        for author, outage in sorted(self._outages, key=lambda pair: pair[1].start):
             circuit = (outage.kind, outage.client, outage.server)
-            other_keeper, other = latest.get(circuit, (keeper, outage))
-            if other_keeper == keeper or (other.end is not None and outage.start > other.end):
+            other_author, other = latest.get(circuit, (author, outage))
+            if other_author == author or (other.end is not None and outage.start > other.end):
                 merged.append(outage)
-                latest[circuit] = keeper, outage
+                latest[circuit] = author, outage
             elif (other.end is None and outage.end is not None) or (
                 outage.exact and not other.exact
             ):
                 merged[_place(merged, other)] = outage
-                latest[circuit] = keeper, outage
+                latest[circuit] = author, outage
         return sorted(merged, key=attrgetter("start"))
 
     def _up(self, line: _Line, time: int) -> None:
@@ -110,23 +128,23 @@ class Outages:
     def _down(self, line: _Line, time: int, why: str, exact: bool = True) -> None:
         if self._lines.get(line):
             return
-        keeper, kind, client, server = line
+        author, kind, client, server = line
         outage = Outage(kind, client, server, time, why[: self.MAX_TEXT], exact=exact)
         self._lines[line] = outage
-        self._outages.append((keeper, outage))
+        self._outages.append((author, outage))
         if kind == "MTN":
-            peer = client if server == keeper else server
-            self.awaited.setdefault((keeper, peer), []).append(outage)
+            peer = client if server == author else server
+            self.awaited.setdefault((author, peer), []).append(outage)
 
-    def _suspect(self, time: int, source: Source, text: str) -> None:
+    def _suspect(self, time: int, source: LogFile, text: str) -> None:
         self.suspected += 1
         if self.suspected > self.MAX_SUSPICIONS:
             return
         named = source.remotes.intersection(re.findall(r"\w+", text.upper()))
         peer = min(named) if len(named) == 1 else None
-        suspicion = Suspicion(time, source.keeper or UNKNOWN, text[: self.MAX_TEXT], peer)
+        suspicion = Suspicion(time, source.author or UNKNOWN, text[: self.MAX_TEXT], peer)
         self.suspicions.append(suspicion)
-        self.awaited.setdefault((suspicion.keeper, peer), []).append(suspicion)
+        self.awaited.setdefault((suspicion.author, peer), []).append(suspicion)
 
 
 def _place(outages: list[Outage], wanted: Outage) -> int:

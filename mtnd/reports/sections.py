@@ -4,20 +4,34 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 
 from mtnd.reports.attribution import UNKNOWN
-from mtnd.reports.caveats import counted
-from mtnd.reports.figures import Group
+from mtnd.reports.compliance_sections import compliance_sections
+from mtnd.reports.figures import WEEKDAYS, Group, busiest_first
 from mtnd.reports.network_sections import network_sections
 from mtnd.reports.period import duration, stamp
-from mtnd.reports.rows import MEASURES
+from mtnd.reports.rows import INTERVALS, MEASURES, TURNAROUND
 from mtnd.reports.summary import Summary
-from mtnd.reports.tables import Section, Table, percent
+from mtnd.reports.tables import MAX_LISTED, Section, Table, counted, numbers, percent
 
 STEPS = dict(zip(MEASURES, ("Acknowledge", "Dispatch", "On scene", "At hospital"), strict=True))
 
-_MAX_PROBLEMS = 200
+_WAYS = {
+    "mtn": "came by MTN",
+    "eido": "came by EIDO",
+    "telephone": "came by telephone",
+    "own": "were the provider's own",
+}
+_INTERVAL_ENDS = (
+    "dispatched to responding",
+    "responding to on scene",
+    "on scene to transporting",
+    "transporting to at hospital",
+    "at hospital to free",
+)
 
 
 def sections(summary: Summary) -> Iterator[Section]:
+    if summary.compliance:
+        yield from compliance_sections(summary, summary.compliance)
     yield _overall(summary)
     if summary.shares:
         yield _targets(summary)
@@ -32,7 +46,7 @@ def sections(summary: Summary) -> Iterator[Section]:
         if len(summary.dates) > 1:
             unit = "Month" if len(min(summary.dates)) == len("2025-01") else "Day"
             yield Section("dates", f"By {unit.lower()}", tables=[_by_group(unit, summary.dates)])
-        yield _missing(summary)
+        yield from (_intervals(summary), _demand(summary), _never_sent(summary), _missing(summary))
     yield from network_sections(summary)
     yield _sources(summary)
 
@@ -56,7 +70,7 @@ def _overall(summary: Summary) -> Section:
     for measure, step in STEPS.items():
         timed, missing, median, p90 = summary.overall.spread(measure)
         exempt = summary.overall.incidents - timed - missing
-        rows.append([step, duration(median), duration(p90), *_numbers(timed, missing, exempt)])
+        rows.append([step, duration(median), duration(p90), *numbers(timed, missing, exempt)])
     prose = [
         f"{counted(summary.overall.incidents, 'incident')}, including {figures.transported:,} "
         f"with a transport and {counted(figures.hand_offs, 'hand-off')} between agencies. "
@@ -64,6 +78,9 @@ def _overall(summary: Summary) -> Section:
         "Times are minutes and seconds from the request to the provider's first such step. Half "
         "of the incidents were within the median, and nine in ten within the 90th percentile.",
     ]
+    if set(figures.by_via) - {"mtn"}:
+        ways = (f"{count:,} {_WAYS[via]}" for via, count in figures.by_via.most_common())
+        prose[0] += f" Of them, {', '.join(ways)}."
     headings = ("Step", "Median", "90th percentile", "Timed", "Missing", "Does not apply")
     return Section("overall", "Response times", prose, [Table(headings, rows)])
 
@@ -74,7 +91,7 @@ def _targets(summary: Summary) -> Section:
             summary.name("response_codes", share.level),
             share.provider or "All",
             duration(share.target),
-            *_numbers(share.within, share.over, share.missing),
+            *numbers(share.within, share.over, share.missing, share.called_off),
             percent(share.of_timed),
             percent(share.of_all),
         ]
@@ -82,11 +99,12 @@ def _targets(summary: Summary) -> Section:
     ]
     prose = [
         "A time equal to the target is within it. The share of timed incidents leaves out those "
-        "with no on-scene time, and the share of all counts them as failures."
+        "with no on-scene time, and the share of all counts them as failures. A run that was "
+        "called off by its target's time is in neither."
     ]
     if without := [lv for lv in summary.levels if all(s.level != lv for s in summary.shares)]:
         prose.append(f"No target was given for: {', '.join(without)}.")
-    headings = ("Level", "Provider", "Target", "Within", "Over", "Missing")
+    headings = ("Level", "Provider", "Target", "Within", "Over", "Missing", "Called off")
     table = Table((*headings, "Share of timed", "Share of all"), rows)
     return Section("targets", "On scene within target", prose, [table])
 
@@ -102,6 +120,68 @@ def _by_group(heading: str, groups: Mapping[str, Group]) -> Table:
             row += [duration(spread.median), duration(spread.p90), f"{spread.missing:,}"]
         rows.append(row)
     return Table((heading, "Incidents", *headings), rows)
+
+
+def _intervals(summary: Summary) -> Section:
+    steps = []
+    for interval, ends in zip(INTERVALS, _INTERVAL_ENDS, strict=True):
+        timed, _, median, p90 = summary.figures.intervals.spread(interval)
+        steps.append([interval.capitalize(), ends, duration(median), duration(p90), f"{timed:,}"])
+    hospitals = []
+    for code, group in busiest_first(summary.figures.by_hospital).items():
+        _, missing, median, p90 = group.spread(TURNAROUND)
+        name = summary.name("destinations", code)
+        times = duration(median), duration(p90)
+        hospitals.append([name, f"{group.incidents:,}", *times, f"{missing:,}"])
+    prose = (
+        "Turnout and travel are those of each incident's first unit on scene, and the rest those "
+        "of its first at hospital. The hospitals' figures count every unit that arrived."
+    )
+    spread = ("Median", "90th percentile")
+    tables = [
+        Table(("Interval", "From and to", *spread, "Timed"), steps),
+        Table(("Hospital", "Arrivals", *spread, "Missing"), hospitals, "Turnaround by hospital"),
+    ]
+    return Section("intervals", "Where the time goes", [prose], [t for t in tables if t.rows])
+
+
+def _demand(summary: Summary) -> Section:
+    demand = summary.figures.demand
+    rows = [
+        [f"{hour:02}:00", *numbers(*counts, sum(counts))]
+        for hour, counts in enumerate(zip(*demand, strict=True))
+    ]
+    rows.append(["All", *numbers(*map(sum, demand), summary.overall.incidents)])
+    prose = (
+        "Incidents by the local hour and weekday of their request. These are totals, so a weekday "
+        "that the period holds more often has more."
+    )
+    table = Table(("Hour", *(day[:3] for day in WEEKDAYS), "All"), rows, style="shaded")
+    return Section("demand", "Demand", [prose], [table])
+
+
+def _never_sent(summary: Summary) -> Section:
+    figures, title = summary.figures, "Units asked for and never sent"
+    if not figures.short:
+        return Section("never-sent", title, ["None."])
+    prose = (
+        f"{counted(figures.never_sent, 'unit')}, in {counted(figures.short, 'incident')}. A unit "
+        "that was sent and then called off is not among them. MTN cannot withdraw a request, so "
+        "some may no longer have been wanted."
+    )
+    rows = [
+        [
+            row.id,
+            stamp(row.requested, summary.zone),
+            row.provider,
+            row.state,
+            f"{row.never_sent:,}",
+            ", ".join(row.units) or "none",
+        ]
+        for row in figures.listed_short
+    ]
+    headings = ("Incident", "Requested", "Provider", "Last state", "Never sent", "Units sent")
+    return Section("never-sent", title, [prose], [Table(headings, rows, total=figures.short)])
 
 
 def _missing(summary: Summary) -> Section:
@@ -137,20 +217,16 @@ def _sources(summary: Summary) -> Section:
     ]
     if warned := summary.figures.with_warnings:
         prose.append(f"'mtnd log incidents' shows a warning for {counted(warned, 'incident')}.")
-    keepers = Counter(
-        (source.keeper or UNKNOWN, source.basis.value if source.basis else "nothing")
+    authors = Counter(
+        (source.author or UNKNOWN, source.basis.value if source.basis else "nothing")
         for source in logs.sources
     )
-    rows = [[keeper, basis, f"{files:,}"] for (keeper, basis), files in sorted(keepers.items())]
+    rows = [[author, basis, f"{files:,}"] for (author, basis), files in sorted(authors.items())]
     tables = [Table(("Kept by", "Known from", "Files"), rows)]
     if logs.problems:
         rows = [
             [str(path), "-" if offset is None else str(offset), what]
-            for path, offset, what in logs.problems[:_MAX_PROBLEMS]
+            for path, offset, what in logs.problems[:MAX_LISTED]
         ]
         tables.append(Table(("File", "Offset", "Problem"), rows, "Not read", len(logs.problems)))
     return Section("sources", "The logs behind this report", prose, tables)
-
-
-def _numbers(*counts: int) -> list[str]:
-    return [f"{count:,}" for count in counts]

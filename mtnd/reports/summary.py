@@ -9,15 +9,13 @@ from attrs import asdict, frozen
 
 from mtnd.formatting import Json, rfc3339, without_nulls
 from mtnd.mtn import CodeTables
-from mtnd.reports.analysis import Analysis
-from mtnd.reports.caveats import caveats
-from mtnd.reports.figures import Figures, Group, Share
+from mtnd.reports.analysis import Analysis, caveats
+from mtnd.reports.compliance import Compliance
+from mtnd.reports.figures import WEEKDAYS, Figures, Group, Share, busiest_first
 from mtnd.reports.logs import Logs
-from mtnd.reports.network import Fault, Network
+from mtnd.reports.network import Fault, Network, ServerLoad
 from mtnd.reports.outages import Outage
 from mtnd.reports.period import stamp
-from mtnd.reports.polls import ServerLoad
-from mtnd.reports.rows import MEASURES
 
 
 @frozen
@@ -25,6 +23,7 @@ class Summary:
     logs: Logs
     analysis: Analysis
     figures: Figures
+    compliance: Compliance | None
     zone: tzinfo | None
     codes: CodeTables
     overall: Group
@@ -56,6 +55,9 @@ class Summary:
             return code
         return meaning if meaning.endswith(f" {code}") else f"{meaning} ({code})"
 
+    def all_caveats(self) -> list[str]:
+        return self.caveats + (self.compliance.caveats() if self.compliance else [])
+
     def to_json(self) -> Json:
         return without_nulls(
             first=_time(self.network.first),
@@ -78,8 +80,17 @@ class Summary:
                 without_nulls(**share._asdict(), of_timed=share.of_timed, of_all=share.of_all)
                 for share in self.shares
             ],
+            intervals=_spreads(self.figures.intervals),
+            by_hospital={
+                code: {"arrivals": group.incidents, "seconds": _spreads(group)}
+                for code, group in busiest_first(self.figures.by_hospital).items()
+            },
+            demand=dict(zip(WEEKDAYS, self.figures.demand, strict=True)),
+            by_via=dict(self.figures.by_via),
+            never_sent={"incidents": self.figures.short, "units": self.figures.never_sent},
+            **(self.compliance.to_json() if self.compliance else {}),
             **self._network_to_json(),
-            caveats=self.caveats,
+            caveats=self.all_caveats(),
         )
 
     def _network_to_json(self) -> Json:
@@ -91,7 +102,7 @@ class Summary:
             "suspected_outages": [
                 without_nulls(
                     time=_time(s.time),
-                    keeper=s.keeper,
+                    keeper=s.author,
                     text=s.text,
                     peer=s.peer,
                     resumed=_time(s.resumed),
@@ -106,23 +117,23 @@ def summarise(
     logs: Logs,
     analysis: Analysis,
     figures: Figures,
-    targets: Mapping[str, int],
+    compliance: Compliance | None,
     zone: tzinfo | None,
     codes: CodeTables,
 ) -> Summary:
-    busiest = sorted(figures.by_community.items(), key=lambda item: (-item[1].incidents, item[0]))
     return Summary(
         logs,
         analysis,
         figures,
+        compliance,
         zone,
         codes,
         overall=figures.overall(),
         providers=figures.by_provider(),
         levels=figures.by_level(),
-        communities=dict(busiest),
+        communities=busiest_first(figures.by_community),
         dates=figures.by_date(),
-        shares=figures.shares(targets),
+        shares=figures.shares(),
         faults=analysis.network.faults(),
         outages=analysis.network.outages.measured(),
         loads=analysis.network.polls.loads(),
@@ -134,9 +145,12 @@ def _time(time: int | None) -> str | None:
     return None if time is None else rfc3339(time)
 
 
+def _spreads(group: Group) -> Json:
+    return {measure: without_nulls(**group.spread(measure)._asdict()) for measure in group.seconds}
+
+
 def _group(group: Group) -> Json:
-    spreads = {measure: without_nulls(**group.spread(measure)._asdict()) for measure in MEASURES}
-    return {"incidents": group.incidents, "seconds": spreads}
+    return {"incidents": group.incidents, "seconds": _spreads(group)}
 
 
 def _groups(groups: Mapping[str, Group]) -> Json:

@@ -2,7 +2,10 @@
 
 from collections.abc import Sequence
 from itertools import groupby
-from typing import NamedTuple
+from typing import Literal, NamedTuple
+
+# The most rows of a list of cases.
+MAX_LISTED = 200
 
 
 class Table(NamedTuple):
@@ -12,6 +15,8 @@ class Table(NamedTuple):
     rows: Sequence[Sequence[str]]
     caption: str = ""
     total: int | None = None
+    # How the page may show it: `unfolded` has no rows behind a click, `shaded` is a heat map.
+    style: Literal["", "unfolded", "shaded"] = ""
 
     def groups(self) -> list[tuple[str, list[int]]]:
         """Each run of columns under one group heading, which may be blank."""
@@ -38,6 +43,14 @@ class Section(NamedTuple):
     title: str
     prose: Sequence[str] = ()
     tables: Sequence[Table] = ()
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def numbers(*counts: int) -> list[str]:
+    return [f"{count:,}" for count in counts]
 
 
 def percent(share: float | None) -> str:

@@ -5,6 +5,7 @@ import json
 import shutil
 import tempfile
 from contextlib import redirect_stderr, redirect_stdout
+from html.parser import HTMLParser
 from pathlib import Path
 from typing import NamedTuple
 
@@ -52,12 +53,26 @@ def call(start=0, incident=ID, on_scene=552, **details):
 TIMES = {"acknowledge": 1, "dispatch": 15, "on_scene": 552, "at_destination": 1231}
 
 
-def log_of(keeper, story, skew=0, remote=None):
-    remote = remote or ("AMR" if keeper == "CFD" else "CFD")
+def log_of(author, story, skew=0, remote=None):
+    remote = remote or ("AMR" if author == "CFD" else "CFD")
     return b"".join(
-        record("S" if sender == keeper else "R", after + skew, remote + packet)
+        record("S" if sender == author else "R", after + skew, remote + packet)
         for after, sender, packet in sorted(story, key=lambda line: line[0])
     )
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.links, self.words = [], [], ""
+        self.feed(path.read_text())
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.links += [value for name, value in attributes if name in ("href", "src")]
+
+    def handle_data(self, data):
+        self.words += data
 
 
 class Ran(NamedTuple):

@@ -4,7 +4,7 @@ import random
 import ncompress
 
 from mtnd.reports import files
-from mtnd.reports.timeline import Timeline
+from mtnd.reports.logs import Timeline
 from tests.reports.samples import ID, TIMES, LogTest, call, log_of, record
 
 LOG = log_of("AMR", call())

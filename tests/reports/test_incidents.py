@@ -1,16 +1,27 @@
 import csv
 import io
 
+from hypothesis import given
+from hypothesis import strategies as st
+from twisted.trial.unittest import SynchronousTestCase
+
+from mtnd.dispatch.facts import Fate
+from mtnd.mtn import decode
+from mtnd.mtn.messages import UNIT_STATUSES
 from mtnd.reports.analysis import Analysis
+from mtnd.reports.replay import History
+from mtnd.reports.rows import folded_row, row_of
+from tests.properties import seeded
 from tests.reports.samples import ID, TIMES, LogTest, call, log_of, record, request, status
+from tests.samples import wire
 
 OTHER = "CFD3946709999"
 
 
 class TimingTests(LogTest):
     def test_the_requestors_units_do_not_stop_the_clock(self):
-        for keeper in ("AMR", "CFD"):
-            self.write("day", log_of(keeper, call()))
+        for author in ("AMR", "CFD"):
+            self.write("day", log_of(author, call()))
             self.assertEqual(self.row()["seconds"], TIMES)
 
     def test_a_whole_row(self):
@@ -31,7 +42,16 @@ class TimingTests(LogTest):
                 "transported": True,
                 "called_off": False,
                 "units": ["023"],
+                "via": "mtn",
+                "never_sent": 0,
                 "seconds": TIMES,
+                "intervals": {
+                    "turnout": 15,
+                    "travel": 522,
+                    "scene": 329,
+                    "transport": 350,
+                    "turnaround": 130,
+                },
                 "missing": [],
                 "duplicates": 0,
                 "clock": "requestor",
@@ -108,6 +128,35 @@ class TimingTests(LogTest):
         self.assertIn("no request in these logs", self.log("incidents").err)
 
 
+_UNITS = st.sampled_from(["M1|AAM2", "M1", "m1|AAM2", "M2|BAM1", "H1|AHM1", "E1|BEN1"])
+_STATUSES = st.sampled_from([*UNIT_STATUSES, "TR21070988", "TR31010739"])
+_PACKETS = st.one_of(
+    *[st.builds(f"MI04{ID}^{{}}^{{}}".format, _UNITS, _STATUSES)] * 2,
+    st.sampled_from(
+        [
+            *(f"MI05{ID}^{asked}" for asked in ("H|1", "A|2||E", "|0", "A|1|TST")),
+            *(f"MI03{ID}^{news}" for news in ("^||Oak|||CON", "||MFA^^^^^^17D01", "^^^^Hurry")),
+            f"MI02{ID}",
+        ]
+    ),
+)
+
+
+class ShapeTests(SynchronousTestCase):
+    @seeded
+    @given(
+        st.sampled_from(["01", "06"]),
+        st.sampled_from(["A|1||D", "H|2||C", "||TST"]),
+        st.lists(st.tuples(_PACKETS, st.integers(0, 5)), max_size=25),
+    )
+    def test_a_row_made_from_its_shape_is_the_one_that_its_own_fold_gives(self, kind, asked, story):
+        steps = []
+        for place, (packet, luck) in enumerate([(f"MI{kind}{ID}^{asked}^1||Elm", 1), *story]):
+            way = ("AMR", "CFD") if luck and packet[2:4] in ("02", "04") else ("CFD", "AMR")
+            steps.append((100 + place**2, *way, decode(wire(packet)).message, Fate.DELIVERED))
+        self.assertEqual(row_of(History(steps, "", [])), folded_row(History(steps, "", [])))
+
+
 class UndeliverableTests(LogTest):
     def test_a_request_that_never_left(self):
         self.write("day", record("U", 0, "AMR" + request()))
@@ -168,12 +217,12 @@ class BothLogsTests(LogTest):
             self.assertEqual(self.row()["seconds"], TIMES)
 
 
-class KeeperTests(LogTest):
+class AttributionTests(LogTest):
     def provider(self, *options):
         ran = self.log("incidents", "--json", *options)
         return ran.lines[-1].get("provider"), ran.err
 
-    def test_an_unknown_keeper_is_not_guessed(self):
+    def test_an_unknown_author_is_not_guessed(self):
         self.write("ms0124.log", log_of("AMR", call()))
         provider, said = self.provider()
         self.assertIsNone(provider)
@@ -205,7 +254,7 @@ class KeeperTests(LogTest):
         self.write("MS0124.LOZ", log_of("SRM", call(), remote="CFD"))
         self.assertIsNone(self.provider()[0])
 
-    def test_keepers_by_path(self):
+    def test_authors_by_path(self):
         self.write("a/day", log_of("AMR", call()))
         path = self.write("b/day", log_of("AMR", call(5, OTHER)))
         rows = self.rows("--kept-by", f"AMR={self.folder}", "--kept-by", f"SRM={path}")

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from twisted.trial.unittest import SynchronousTestCase
 
 from mtnd.mtn import PacketError, UnitStatus, decode
-from mtnd.reports.decoding import identify
 from mtnd.reports.reader import NOT_A_RECORD, TOO_LONG, TORN, Damage, Entry, read_chunks, read_log
+from mtnd.reports.replay import identify
 from tests.properties import seeded
 from tests.reports.samples import NOON, call, log_of, record, request
 from tests.samples import wire

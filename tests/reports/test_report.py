@@ -1,25 +1,9 @@
-from html.parser import HTMLParser
-
 from twisted.trial.unittest import SynchronousTestCase
 
 from benchmarks.invented_logs import write_logs
 from mtnd.reports.period import duration, parse_duration
 from mtnd.reports.tables import percent
-from tests.reports.samples import LogTest, call, log_of, record, request
-
-
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.links, self.words = [], [], ""
-        self.feed(path.read_text())
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append(tag)
-        self.links += [value for name, value in attributes if name in ("href", "src")]
-
-    def handle_data(self, data):
-        self.words += data
+from tests.reports.samples import LogTest, Page, call, log_of, record, request
 
 
 class FigureTests(LogTest):
@@ -57,7 +41,7 @@ class FigureTests(LogTest):
     def test_the_terminal_shows_figures_and_missing_times(self):
         out = self.log("report", "--target", "D=480").out
         self.assertRegex(out, r"Delta \(D\) +11 .* 5:30/9:00/1 ")
-        self.assertRegex(out, r"8:00 +8 +2 +1 +80.0% +72.7%")
+        self.assertRegex(out, r"8:00 +8 +2 +1 +0 +80.0% +72.7%")
         self.assertRegex(out, r"CFD10 +2025-01-24 12:00:10 UTC +AMR +closed +On scene")
 
     def test_the_page_stands_alone_and_keeps_text_as_text(self):

@@ -4,6 +4,7 @@ import json
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable
 from functools import lru_cache, partial
+from itertools import chain
 from pathlib import Path
 
 from mtnd.cli import options
@@ -13,9 +14,9 @@ from mtnd.formatting import Json, rfc3339, visible
 from mtnd.mtn import PacketError, decode, to_json
 from mtnd.mtn.packets import packet_text
 from mtnd.mtn.records import NOTE, RECEIVED, SENT, UNDELIVERABLE
-from mtnd.reports.decoding import identify
 from mtnd.reports.period import Period, stamp
 from mtnd.reports.reader import Entry
+from mtnd.reports.replay import identify
 
 _FLAGS = {SENT: "S to  ", RECEIVED: "R from", UNDELIVERABLE: "U with", NOTE: "N note"}
 
@@ -37,11 +38,11 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    setting = reading.setting_of(arguments)
-    when = lru_cache(1)(partial(stamp, zone=setting.zone))
-    with reading.open_logs(arguments, partial(_is_wanted, arguments, setting.period)) as logs:
+    scope = reading.scope_of(arguments)
+    when = lru_cache(1)(partial(stamp, zone=scope.zone))
+    with reading.open_logs(arguments, partial(_is_wanted, arguments, scope.period)) as logs:
         with reading.progress_bar("Writing", while_printing=True) as progress:
-            for entry in logs.entries(progress):
+            for entry in chain.from_iterable(logs.stretches(progress)):
                 if arguments.json:
                     print(json.dumps(_to_json(entry, logs.sources[entry.source].path)))
                 else:

@@ -11,11 +11,10 @@ from mtnd.cli import options
 from mtnd.cli.log import reading
 from mtnd.cli.output import warn
 from mtnd.formatting import visible
-from mtnd.reports.analysis import Analysis
-from mtnd.reports.caveats import caveats
+from mtnd.reports.analysis import Analysis, caveats
 from mtnd.reports.period import duration, local, stamp
-from mtnd.reports.rows import MEASURES, Row
-from mtnd.spreadsheets import guarded
+from mtnd.reports.rows import INTERVALS, MEASURES, Row
+from mtnd.spreadsheets import csv_cell
 
 # Widths are fixed, so that a year of rows can be printed as they come.
 _LINE = "{:13}  {:23}  {:4} {:4} {:5} {:9} {:>7} {:>8} {:>8} {:>11}  {}"
@@ -37,6 +36,8 @@ _PLAIN_COLUMNS = (
     "duplicates",
     "clock",
     "warnings",
+    "via",
+    "never_sent",
 )
 
 
@@ -49,13 +50,13 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    setting = reading.setting_of(arguments)
+    scope = reading.scope_of(arguments)
     write = _write_json if arguments.json else _write_csv if arguments.csv else _write_table
     with reading.open_logs(arguments) as logs:
-        analysis = Analysis(logs.sources, setting.period)
+        analysis = Analysis(logs.sources, scope.period)
         with reading.progress_bar("Analysing", while_printing=True) as progress:
-            rows = analysis.rows(logs.entries(progress))
-            write((row for row in rows if row.missing or not arguments.missing), setting.zone)
+            rows = analysis.rows(logs.stretches(progress))
+            write((row for row in rows if row.missing or not arguments.missing), scope.zone)
         sys.stdout.flush()
         for caveat in caveats(logs, analysis):
             warn(caveat)
@@ -69,25 +70,20 @@ def _write_json(rows: Iterable[Row], zone: tzinfo | None) -> None:
 def _write_csv(rows: Iterable[Row], zone: tzinfo | None) -> None:
     writer = csv.writer(sys.stdout)
     times = [f"{measure}_seconds" for measure in MEASURES]
-    writer.writerow(["id", "requested", "requested_local", *times, *_PLAIN_COLUMNS])
+    intervals = [f"{interval}_seconds" for interval in INTERVALS]
+    writer.writerow(["id", "requested", "requested_local", *times, *_PLAIN_COLUMNS, *intervals])
     for row in rows:
         form = row.to_json()
         writer.writerow(
             [
-                _cell(row.id),
+                csv_cell(row.id),
                 form["requested"],
                 local(row.requested, zone).isoformat(" ")[:19],
                 *map(row.seconds.get, MEASURES),
-                *map(_cell, map(form.get, _PLAIN_COLUMNS)),
+                *map(csv_cell, map(form.get, _PLAIN_COLUMNS)),
+                *map(row.intervals.get, INTERVALS),
             ]
         )
-
-
-def _cell(value: object) -> object:
-    if isinstance(value, list):
-        # A semicolon would begin a new cell in some countries' spreadsheets.
-        value = " / ".join(value)
-    return guarded(visible(value)) if isinstance(value, str) else value
 
 
 def _write_table(rows: Iterable[Row], zone: tzinfo | None) -> None:
@@ -95,6 +91,7 @@ def _write_table(rows: Iterable[Row], zone: tzinfo | None) -> None:
     for row in rows:
         remarks = ["hand-off"] * row.hand_off + ["undelivered"] * (row.state == "undelivered")
         remarks += ["called off"] * row.called_off
+        remarks += [f"{row.never_sent} unit(s) never sent"] * bool(row.never_sent)
         remarks += [f"{row.duplicates} duplicate request(s)"] * bool(row.duplicates) + row.warnings
         times = ("missing" if m in row.missing else duration(row.seconds.get(m)) for m in MEASURES)
         line = _LINE.format(

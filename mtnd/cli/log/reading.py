@@ -20,7 +20,7 @@ from mtnd.reports.period import Period, parse_moment
 from mtnd.reports.reader import Entry
 
 
-class Setting(NamedTuple):
+class Scope(NamedTuple):
     zone: tzinfo | None
     period: Period
     codes: CodeTables
@@ -48,7 +48,7 @@ def add_kept_by(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--kept-by",
         metavar="AGENCY[=PATH]",
-        type=_keeper,
+        type=_author,
         action="append",
         default=[],
         help="the agency that kept the logs, or those at PATH; may be repeated",
@@ -61,7 +61,7 @@ def agency_code(given: str) -> str:
     return given.upper()
 
 
-def setting_of(arguments: Namespace) -> Setting:
+def scope_of(arguments: Namespace) -> Scope:
     config = options.config_of(arguments)
     zone = arguments.timezone or config.timezone
     period = Period()
@@ -74,7 +74,7 @@ def setting_of(arguments: Namespace) -> Setting:
         raise WrongUse(error) from None
     if period.since >= period.until:
         raise WrongUse("--since must come before --until")
-    return Setting(zone, period, config.codes)
+    return Scope(zone, period, config.codes)
 
 
 @contextmanager
@@ -82,7 +82,7 @@ def open_logs(
     arguments: Namespace, wanted: Callable[[Entry], bool] | None = None
 ) -> Iterator[Logs]:
     files = find_files(Path("/dev/stdin" if path == "-" else path) for path in arguments.paths)
-    by_path, otherwise = _named_keepers(getattr(arguments, "kept_by", []), files)
+    by_path, otherwise = _named_authors(getattr(arguments, "kept_by", []), files)
     with scratch_file() as scratch:
         logs = Logs(scratch, wanted)
         with progress_bar("Reading") as progress:
@@ -96,7 +96,7 @@ def open_logs(
             )
         if not logs.records:
             warn("the logs are empty")
-        logs.name_keepers(by_path, otherwise)
+        logs.name_authors(by_path, otherwise)
         yield logs
 
 
@@ -115,7 +115,7 @@ def progress_bar(doing: str, *, while_printing: bool = False) -> Iterator[Progre
         yield lambda done, total: bar.update(task, completed=done, total=total or None)
 
 
-def _named_keepers(
+def _named_authors(
     named: list[tuple[str, Path | None]], files: list[Path]
 ) -> tuple[dict[Path, str], str | None]:
     bare = {agency for agency, path in named if path is None}
@@ -129,7 +129,7 @@ def _named_keepers(
     return by_path, min(bare, default=None)
 
 
-def _keeper(given: str) -> tuple[str, Path | None]:
+def _author(given: str) -> tuple[str, Path | None]:
     agency, _, path = given.partition("=")
     return agency_code(agency), Path(path).expanduser() if path else None
 

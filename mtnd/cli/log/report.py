@@ -1,21 +1,32 @@
-"""Summarise logs: response times by provider, level and community, and the network's health."""
+"""Summarise logs: response times, compliance with a contract, demand, and the network's health."""
 
+import csv
+import sys
 import textwrap
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Callable
+from datetime import tzinfo
 from pathlib import Path
+from typing import TypeVar
 
 from mtnd.cli import options
-from mtnd.cli.errors import WrongUse
+from mtnd.cli.errors import Failed, WrongUse
 from mtnd.cli.log import reading
 from mtnd.cli.output import print_json, print_table, say, warn
+from mtnd.mpds.limits import MAX_FILE_BYTES
+from mtnd.mtn import CodeTables
 from mtnd.reports.analysis import Analysis
+from mtnd.reports.compliance import Call, Compliance
+from mtnd.reports.contract import read_exemptions, read_standard
 from mtnd.reports.figures import Figures
-from mtnd.reports.page import page
-from mtnd.reports.period import parse_duration
+from mtnd.reports.period import local, parse_duration
+from mtnd.reports.rows import DISPATCH, INTERVALS
 from mtnd.reports.sections import sections
 from mtnd.reports.summary import Summary, summarise
 from mtnd.reports.tables import Section, Table
+from mtnd.spreadsheets import csv_cell
 
+_T = TypeVar("_T")
 _MAX_LISTED = 10
 _PROSE_WIDTH = 96
 
@@ -32,31 +43,96 @@ def configure(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--html", metavar="FILE", type=Path, help="also write a page with charts")
     parser.add_argument("--title", default="Ambulance response report", help="the page's heading")
-    options.add_json(parser)
+    parser.add_argument(
+        "--standard", metavar="FILE", type=Path, help="a contract's zones, targets and share (TOML)"
+    )
+    parser.add_argument(
+        "--exemptions",
+        metavar="FILE",
+        type=Path,
+        action="append",
+        default=[],
+        help="calls that the standard excuses: a CSV of id and reason; may be repeated",
+    )
+    form = parser.add_mutually_exclusive_group()
+    options.add_json(form)  # type: ignore[arg-type]
+    form.add_argument(
+        "--csv", action="store_true", help="print only the late calls, to fill in as exemptions"
+    )
 
 
 def run(arguments: Namespace) -> None:
-    setting = reading.setting_of(arguments)
+    scope = reading.scope_of(arguments)
     targets = dict(arguments.target)
     if len(targets) < len(set(arguments.target)):
         raise WrongUse("--target gives one level two different times")
     if arguments.html:
         _check_destination(arguments.html)
+    compliance = _compliance(arguments, scope.codes)
     with reading.open_logs(arguments) as logs:
-        analysis, figures = Analysis(logs.sources, setting.period), Figures(setting.zone)
+        analysis, figures = Analysis(logs.sources, scope.period), Figures(scope.zone, targets)
         with reading.progress_bar("Analysing") as progress:
-            for row in analysis.rows(logs.entries(progress)):
+            for row in analysis.rows(logs.stretches(progress)):
                 figures.add(row)
-    summary = summarise(logs, analysis, figures, targets, setting.zone, setting.codes)
+                if compliance:
+                    compliance.add(row, figures.month)
+    summary = summarise(logs, analysis, figures, compliance, scope.zone, scope.codes)
     if arguments.html:
+        from mtnd.reports.page import page
+
         text = page(summary, arguments.title)
         arguments.html.write_text(text, encoding="utf-8", errors="backslashreplace")
     if arguments.json:
         print_json(summary.to_json())
-        for caveat in summary.caveats:
-            warn(caveat)
+    elif arguments.csv and compliance:
+        _write_late_calls(compliance.late, scope.zone)
     else:
         _print(summary, arguments.title)
+        return
+    for caveat in summary.all_caveats():
+        warn(caveat)
+
+
+def _compliance(arguments: Namespace, codes: CodeTables) -> Compliance | None:
+    if arguments.standard is None:
+        if arguments.exemptions or arguments.csv:
+            raise WrongUse(f"--{'csv' if arguments.csv else 'exemptions'} needs --standard")
+        return None
+    standard = _read(arguments.standard, read_standard)
+    for doubt in standard.doubts(codes):
+        warn(f"{arguments.standard}: {doubt}")
+    exemptions = []
+    for path in arguments.exemptions:
+        found, assumptions = _read(path, read_exemptions)
+        exemptions += found
+        for assumption in assumptions:
+            warn(f"{path}: {assumption}")
+    return Compliance(standard, exemptions)
+
+
+def _read(path: Path, reader: Callable[[bytes], _T]) -> _T:
+    with path.open("rb") as stream:
+        data = stream.read(MAX_FILE_BYTES + 1)
+    try:
+        if len(data) > MAX_FILE_BYTES:
+            raise ValueError(f"larger than {MAX_FILE_BYTES >> 20} MiB")
+        return reader(data)
+    except ValueError as error:
+        raise Failed(f"{path}: {error}") from None
+
+
+def _write_late_calls(calls: list[Call], zone: tzinfo | None) -> None:
+    plain = ("provider", "zone", "community", "level", "outcome", "units")
+    times = [f"{name}_seconds" for name in ("target", "elapsed", DISPATCH, *INTERVALS)]
+    writer = csv.writer(sys.stdout)
+    writer.writerow(["id", "reason", "requested_local", *plain, *times])
+    for call in calls:
+        row, form = call.row, call.to_json()
+        when = local(row.requested, zone).isoformat(" ")[:19]
+        seconds = call.target, call.elapsed, row.seconds.get(DISPATCH)
+        cells = row.id, "", when, *map(form.get, plain)
+        writer.writerow([*map(csv_cell, cells), *seconds, *map(row.intervals.get, INTERVALS)])
+    sys.stdout.flush()
 
 
 def _check_destination(page: Path) -> None:
