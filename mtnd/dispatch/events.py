@@ -4,9 +4,9 @@ An event's stored form, JSON and schema all derive from its class. Every float i
 """
 
 from collections.abc import Callable
-from typing import Any, ClassVar, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple, TypeVar
 
-from attrs import NOTHING, evolve, field, fields, frozen
+from attrs import NOTHING, field, fields, frozen
 
 from mtnd.dispatch.alerts import Alert
 from mtnd.dispatch.facts import ClosedAs
@@ -16,6 +16,8 @@ from mtnd.mtn import Message, to_json
 from mtnd.mtn.messages import MESSAGE_TYPES
 from mtnd.mtn.packets import packet_text
 from mtnd.mtn.records import Record, note
+
+_Event = TypeVar("_Event", bound="Event")
 
 SERVER, CLIENT, EAVESDROP, MONITOR = "server", "client", "eavesdrop", "monitor"
 # The role of a message that was entered here and crossed no circuit.
@@ -57,7 +59,7 @@ def _one_of(*values: str, default: Any = NOTHING) -> Any:
     return field(default=default, metadata={"choices": values})
 
 
-@frozen(kw_only=True)
+@frozen(kw_only=True, slots=False)
 class Event:
     kind: ClassVar[str]
 
@@ -82,6 +84,12 @@ class Event:
         """An event that has `logs`, as they have it."""
         raise NotImplementedError
 
+    def amended(self: _Event, **changes: Any) -> _Event:
+        """As `attrs.evolve`, in a tenth of the time, for which events have no slots."""
+        twin = object.__new__(self.__class__)
+        twin.__dict__.update(self.__dict__, **changes)
+        return twin
+
     def redacted(self) -> "Event":
         """What a read-only token may see of it."""
         return self
@@ -96,7 +104,7 @@ class Event:
         return form
 
 
-@frozen(kw_only=True)
+@frozen(kw_only=True, slots=False)
 class MessageEvent(Event):
     """A packet that was received, sent, overheard or could not be delivered."""
 
@@ -129,7 +137,7 @@ class MessageEvent(Event):
         return Record(self.flag, self.peer, self.packet)
 
 
-@frozen(kw_only=True)
+@frozen(kw_only=True, slots=False)
 class CircuitEvent(Event):
     """A note about a circuit or the node, or of a caller lookup."""
 
@@ -148,10 +156,10 @@ class CircuitEvent(Event):
         return note(self.text)
 
     def redacted(self) -> Event:
-        return evolve(self, text="EISEC lookup", number=None) if self.number else self
+        return self.amended(text="EISEC lookup", number=None) if self.number else self
 
 
-@frozen(kw_only=True)
+@frozen(kw_only=True, slots=False)
 class AlertEvent(Event):
     """An alert was raised, repeated or reworded, or cleared."""
 
@@ -162,7 +170,7 @@ class AlertEvent(Event):
     by: str | None = None
 
 
-@frozen(kw_only=True)
+@frozen(kw_only=True, slots=False)
 class IncidentEvent(Event):
     """Something about an incident that no packet says."""
 
@@ -204,7 +212,7 @@ class IncidentEvent(Event):
         return action_note(self.action, self.incident_id, self.unit_status or (), self.to)
 
 
-@frozen(kw_only=True)
+@frozen(kw_only=True, slots=False)
 class LocationEvent(Event):
     """A caller's location has a new answer."""
 

@@ -35,6 +35,7 @@ from mtnd.mtn.packets import (
     packet_text,
 )
 from mtnd.mtn.places import has_location
+from mtnd.mtn.regular import read_regular
 
 TOO_LONG = f"the message is longer than {MAX_MESSAGE} characters"
 
@@ -78,6 +79,12 @@ class Decoded(NamedTuple):
 
 def decode(packet: bytes, codes: CodeTables | None = None) -> Decoded:
     """Read one packet, with or without its EOT. Raises only PacketError."""
+    codes = codes or standard_codes()
+    message = read_regular(packet, codes)
+    return Decoded(message, ()) if message else decode_leniently(packet, codes)
+
+
+def decode_leniently(packet: bytes, codes: CodeTables) -> Decoded:
     frame, _, rest = packet.lstrip(BETWEEN_PACKETS).partition(EOT)
     if rest.strip(BETWEEN_PACKETS + EOT):
         raise MalformedPacket("more than one packet: cut the stream with packet_framer()")
@@ -95,7 +102,7 @@ def decode(packet: bytes, codes: CodeTables | None = None) -> Decoded:
         _straighten_details(cls, records, warnings)
     elif cls is UnitStatus and len(records) > 2:
         _unpack_status(records[2], warnings)
-    values = _read_records(cls, records, codes or standard_codes(), warnings)
+    values = _read_records(cls, records, codes, warnings)
     if original:
         values[""]["original"] = original
     _check_essentials(cls, values, warnings)

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from twisted.internet.defer import Deferred
+from twisted.internet.interfaces import IDelayedCall
 from twisted.internet.task import LoopingCall
 from twisted.logger import Logger
 
@@ -26,6 +27,8 @@ _BEHIND = AlertKey("day-logs-behind")
 class DayLogWriter:
     """A log that cannot be written does not stop traffic, since the journal completes it later."""
 
+    # The least between two writes, since waking the thread for each commit would delay the next.
+    GATHER_SECONDS = 0.02
     SETTLE_SECONDS = 2.0
     # Past this, events are not kept for a slow disk: they are read from the journal again.
     MAX_WAITING = 20_000
@@ -46,6 +49,7 @@ class DayLogWriter:
             for letter in (SERVER_LOG, CLIENT_LOG)
         }
         self._loop: LoopingCall | None = None
+        self._timer: IDelayedCall | None = None
         self._waiting: list[Event] = []
         self._skipped = self._settle_due = False
         self._busy_since: float | None = None
@@ -66,6 +70,7 @@ class DayLogWriter:
         self._settle()
 
     async def stop(self) -> None:
+        cancel(self._timer)
         if self._loop:
             cancel(self._loop)
             self._loop, self._settle_due = None, True
@@ -75,7 +80,9 @@ class DayLogWriter:
         self._worker.stop()
 
     def run(self, job: Callable[..., _T], *arguments: Any) -> "Deferred[_T]":
-        """Do something in the log folder, off the reactor, while no record is being written."""
+        """Do something in the log folder, off the reactor, after the records so far."""
+        if self._waiting:
+            self._write()
         return self._worker.run(job, *arguments)
 
     def release(self, name: str) -> None:
@@ -88,8 +95,13 @@ class DayLogWriter:
             self._waiting, self._skipped = [], True
         else:
             self._waiting += committed.events
-        if self._waiting and self._busy_since is None:
+        if self._loop and self._waiting and self._timer is None and self._busy_since is None:
             self._write()
+            self._timer = self._work.context.clock.callLater(self.GATHER_SECONDS, self._gathered)
+
+    def _gathered(self) -> None:
+        self._timer = None
+        self._add(Committed([], []))
 
     def _settle(self) -> None:
         if self._work.failure:
@@ -104,7 +116,7 @@ class DayLogWriter:
         job = partial(self._write_both, self._waiting, self._skipped, self._settle_due)
         self._waiting, self._skipped, self._settle_due = [], False, False
         self._busy_since = self._work.context.clock.seconds()
-        self.run(job).addErrback(lambda failure: failure.getErrorMessage()).addCallback(
+        self._worker.run(job).addErrback(lambda failure: failure.getErrorMessage()).addCallback(
             self._written
         )
 
@@ -130,8 +142,10 @@ class DayLogWriter:
             self.failing = False
             _log.info("The day logs are complete again")
             self._alerting.clear_soon(_BEHIND)
-        if self._loop and not fault and (self._waiting or self._skipped or self._settle_due):
+        if self._loop and not fault and (self._skipped or self._settle_due):
             self._write()
+        elif not fault:
+            self._add(Committed([], []))
 
     def _report(self, fault: str) -> None:
         if not (self.failing or self._work.failure):

@@ -4,7 +4,6 @@ from collections.abc import Awaitable, Callable, Hashable
 from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar, cast
 
-from attrs import evolve
 from twisted.internet import defer
 from twisted.internet.defer import Deferred, DeferredLock, ensureDeferred
 from twisted.internet.interfaces import IDelayedCall
@@ -207,7 +206,7 @@ class UnitOfWork:
     def amend(self, event: _Event, **changes: Any) -> _Event:
         """Add to a recorded event what has been learnt since, and give it as it now is."""
         place = event.seq - self.last_seq - 1
-        self.staged[place] = amended = evolve(self.staged[place], **changes)
+        self.staged[place] = amended = self.staged[place].amended(**changes)
         return cast(_Event, amended)
 
     def note(self, text: str, logs: str, **fields: Any) -> None:

@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import cache
+from operator import itemgetter
 from types import NoneType, UnionType
 from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
@@ -19,21 +20,23 @@ EVENT_COLUMNS = (
     *("seq", "time", "kind", "logs", "role", "flag", "direction", "peer", "packet"),
     *("incident_ref", "idempotency_key"),
 )
+_NO_COLUMNS = dict.fromkeys(EVENT_COLUMNS)
+_columns = itemgetter(*EVENT_COLUMNS)
 _DETAIL_DEFAULTS = {
-    cls: [(f.name, f.default) for f in fields(cls) if f.name not in (*EVENT_COLUMNS, "message")]
+    cls: {f.name: f.default for f in fields(cls) if f.name not in (*EVENT_COLUMNS, "message")}
     for cls in EVENT_KINDS.values()
 }
 
 
-def event_row(event: Event) -> list[Any]:
-    detail = {
-        name: value
-        for name, default in _DETAIL_DEFAULTS[event.__class__]
-        if (value := getattr(event, name)) != default
-    }
-    row: list[Any] = [getattr(event, name, None) for name in EVENT_COLUMNS]
-    row.append(json.dumps(detail) if detail else None)
-    return row
+def event_row(event: Event) -> tuple[Any, ...]:
+    values, defaults = (
+        {**_NO_COLUMNS, **vars(event), "kind": event.kind},
+        _DETAIL_DEFAULTS[event.__class__],
+    )
+    if defaults.items() <= values.items():
+        return *_columns(values), None
+    detail = {name: values[name] for name in defaults if values[name] != defaults[name]}
+    return *_columns(values), json.dumps(detail)
 
 
 def event_of(row: Sequence[Any]) -> Event:

@@ -13,7 +13,7 @@ import tempfile
 import threading
 import time
 from contextlib import closing, suppress
-from http.client import HTTPConnection
+from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 from typing import NamedTuple
 
@@ -228,8 +228,15 @@ class RunningNode:
 
         wait_until(reached, f"{self.agency}'s {role} circuit with {peer} to have up={up}")
 
+    def wait_for_logs(self):
+        """They are written behind the traffic, by a thread that a scrape waits for."""
+        if self.process and self.process.poll() is None:
+            with suppress(OSError, HTTPException):
+                self.request("GET", "/metrics")
+
     def log_records(self, letter):
         """Each record of the `s` or `c` day logs, without its EOT, in the notation of `wire`."""
+        self.wait_for_logs()
         files = sorted((self.state / "log").glob(f"m{letter}????.log"), key=os.path.getmtime)
         data = b"".join(file.read_bytes() for file in files)
         assert data.endswith(b"\x04") or not data, "the last record is torn"

@@ -58,6 +58,7 @@ class BadInputTests(AcceptanceTest):
             cfd.socket.sendall(bytes([byte]))
         self.assertEqual(cfd.receive(), f"MI02{ID}")
         self.assertEqual(amr.get(f"/v1/incidents/{ID}")["request"]["address"]["name"], "Cañada")
+        amr.wait_for_logs()
         self.assertIn(packet, b"".join(f.read_bytes() for f in (amr.state / "log").glob("ms*")))
 
         cfd.send("MI01CFD4000000002|R1^A|1")

@@ -27,6 +27,8 @@ class LogReportTests(AcceptanceTest):
         amr.start().wait_for_circuit("CFD", "server")
         wait_until(lambda: "is up" in cfd.log_records("c")[-1], "the note of the new circuit")
 
+        for node in (amr, cfd):
+            node.wait_for_logs()
         folders = amr.state / "log", cfd.state / "log"
         listed = run_mtnd("log", "incidents", "--json", *folders)
         served, unsent = map(json.loads, listed.out.splitlines())

@@ -17,7 +17,7 @@ class SupervisionTests(AcceptanceTest):
     def test_alerts_survive_kill_9_and_clear_when_their_causes_end(self):
         amr = self.provider(cad={"mode": "external"})
         self.stream(amr, "cad=1")
-        cfd = self.requestor(amr, timers={"reply": 0.2, "assignment": 0.3})
+        cfd = self.requestor(amr, timers={"reply": 1.5, "assignment": 1.6})
         incident_id = cfd.send("AMR", request())["message"]["incident_id"]
         cfd.wait_for_alert("no-assignment")
         late = standing(cfd, "no-acknowledgment", "no-assignment")
@@ -30,9 +30,9 @@ class SupervisionTests(AcceptanceTest):
         self.assertEqual(standing(cfd, "no-acknowledgment", "no-assignment"), late)
 
         amr.send("CFD", {"type": "02", "incident_id": incident_id})
-        wait_until(lambda: cfd.alerts() == late[1:])
+        wait_until(lambda: standing(cfd, "no-acknowledgment", "no-assignment") == late[1:])
         amr.send("CFD", unit_status(incident_id, "DI"))
-        wait_until(lambda: cfd.alerts() == [])
+        wait_until(lambda: [alert["kind"] for alert in cfd.alerts()] == ["late-request"])
         self.assertEqual(len([record for record in amr.log_records("s") if "MI01" in record]), 1)
 
         amr.kill()

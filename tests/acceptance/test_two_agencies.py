@@ -125,7 +125,6 @@ class AppendixFTests(AcceptanceTest):
         self.assertEqual((cfd.alerts(), amr.alerts()), ([], []))
         self.assertEqual(amr.get("/v1/incidents"), {"incidents": []})
 
-        wait_until(lambda: len(packets(cfd, "c") + packets(amr, "s")) >= 2 * (len(STEPS) + 2))
         client, server = packets(cfd, "c"), packets(amr, "s")
         self.assertEqual(len(client), len(STEPS) + 2)
         self.assertEqual({agency for _, agency, _ in client}, {"AMR"})

@@ -65,9 +65,12 @@ _PLACE = {
 }
 
 # Messages that need no fitting, and so must be read back as they are.
-regular_messages = st.one_of(
+regular_requests = st.one_of(
     _build(types.Request, _INCIDENT | _LEVEL | _ADDRESS, _WANTED | _PLACE),
     _build(types.Notification, _INCIDENT | _LEVEL | _ADDRESS, _WANTED | _PLACE),
+)
+regular_messages = st.one_of(
+    regular_requests,
     _build(types.Update, _INCIDENT, _LEVEL | _ADDRESS | _WANTED | _PLACE),
     _build(types.AdditionalRequest, _INCIDENT | _LEVEL, _WANTED),
     _build(types.Acknowledgment, _INCIDENT, _PROVIDER),

@@ -136,6 +136,7 @@ class Rig:
         self.journal = FailingJournal(self.config.state_dir, self.config.agency)
         self.node = Node(NodeContext(self.config, self.clock, self.now), self.journal)
         self.work = self.node.work
+        self.node.day_logs.GATHER_SECONDS = 0
         result_now(self.node.start())
 
     def crash(self):
