@@ -7,7 +7,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from queue import SimpleQueue
-from threading import Event, Thread
+from threading import Event, Thread, current_thread
 from typing import Any
 
 from prometheus_client import Counter
@@ -52,7 +52,7 @@ class DiagnosticLog:
             self._drop()
             return
         self._jobs.put(partial(self._write, event))
-        if self._last_moment is not None:
+        if self._last_moment is not None and current_thread() is not self._thread:
             self.finish()
 
     def start(self) -> None:

@@ -39,7 +39,7 @@ PLAN_SCHEMAS: dict[str, Json] = {
 _WHERE = Parameter(
     "where",
     "COLUMN=VALUE keeps the rows that have that value, or none, in the column. May be repeated.",
-    array(TEXT),
+    array({**TEXT, "pattern": "^[^=]+="}),
 )
 
 

@@ -112,9 +112,12 @@ class Parameter:
     required: bool = False
 
 
+_TIME_OR_DATE = {"type": "string", "pattern": r"^\d{4}-\d\d-\d\d([Tt ]\d\d:\d\d.*)?$"}
 PERIOD = (
-    Parameter("since", "From this time, or the start of this date in the node's time zone."),
-    Parameter("until", "Before this time, or the end of this date."),
+    Parameter(
+        "since", "From this time, or the start of this date in the node's time zone.", _TIME_OR_DATE
+    ),
+    Parameter("until", "Before this time, or the end of this date.", _TIME_OR_DATE),
 )
 
 

@@ -16,6 +16,7 @@ from mtnd.mtn.places import LOCATION_FIELDS, STREET_FIELDS
 
 TEXT: Json = {"type": "string"}
 TIME: Json = {"type": "string", "format": "date-time"}
+AGENCY: Json = {"type": "string", "pattern": "^[A-Za-z0-9]{3}$"}
 FLAG: Json = {"type": "boolean"}
 INTEGER: Json = {"type": "integer"}
 NUMBER: Json = {"type": "number"}
@@ -104,7 +105,7 @@ def _sending_schema() -> Json:
         },
     ]
     return {
-        **record({"message": ref("MessageToSend")}, to=TEXT, location_id=TEXT),
+        **record({"message": ref("MessageToSend")}, to=AGENCY, location_id=TEXT),
         "additionalProperties": False,
         # Not in an allOf at the top, which generators of clients take for inheritance.
         "dependentSchemas": {"message": {"allOf": rules}},
