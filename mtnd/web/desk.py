@@ -17,11 +17,12 @@ from mtnd.node.outbound import SendRequest
 from mtnd.web.messages import KEY_PARAMETER, digest_of, idempotency_key
 from mtnd.web.problems import invalid
 from mtnd.web.routing import Access, Call, Reply, Route, moment
-from mtnd.web.schemas import FLAG, TEXT, TIME, choice, record, ref
+from mtnd.web.schemas import AGENCY, FLAG, TEXT, TIME, choice, record, ref
 
 _AGENCY = re.compile("[A-Z0-9]{3}")
 _ID = re.compile("[ -~]{0,40}")
-_UNIT_STATUS = {"unit_id": TEXT, "status": choice(*UNIT_STATUSES)}
+_UNIT_STATUS = {"unit_id": {**TEXT, "minLength": 1}, "status": choice(*UNIT_STATUSES)}
+_WORDS = {**TEXT, "minLength": 1, "maxLength": MAX_MESSAGE}
 _UNKNOWN = {404: "There is no such incident."}
 _MAY_CONFLICT = {**_UNKNOWN, 409: "It does not apply to the incident as that now is."}
 
@@ -44,7 +45,7 @@ class DeskRoutes:
             route = "POST", path, handler, summary, ref("Incident"), Access.WRITE
             return Route(*route, body=body, problems=problems)
 
-        request = message_schema(Request) | {"required": []}
+        request = message_schema(Request, to_send=True) | {"required": []}
         return [
             Route(
                 "POST",
@@ -56,7 +57,7 @@ class DeskRoutes:
                 status=201,
                 other_statuses={200: "We already had this request, so it is the same call."},
                 body=record(
-                    {"request": request}, requestor=TEXT, incident_id=TEXT, location_id=TEXT
+                    {"request": request}, requestor=AGENCY, incident_id=TEXT, location_id=TEXT
                 ),
                 parameters=(KEY_PARAMETER,),
                 problems={409: "The id is that of a closed incident, or of another emergency."},
@@ -69,7 +70,7 @@ class DeskRoutes:
                 ref("Incident"),
                 Access.WRITE,
                 status=201,
-                body=record({"text": TEXT}),
+                body=record({"text": _WORDS}),
                 parameters=(KEY_PARAMETER,),
                 problems=_UNKNOWN,
             ),
@@ -84,7 +85,7 @@ class DeskRoutes:
                 "cancel",
                 self._cancel,
                 "Close an incident here, with the reason.",
-                record({"reason": TEXT}, free_units=FLAG),
+                record({"reason": _WORDS}, free_units=FLAG),
             ),
             action(
                 "withdraw",
@@ -108,13 +109,13 @@ class DeskRoutes:
                 "correct-time",
                 self._correct_time,
                 "Correct the time of a unit's status. `corrections` keeps the original.",
-                record({**_UNIT_STATUS, "time": TIME}, agency=TEXT, reason=TEXT),
+                record({**_UNIT_STATUS, "time": TIME}, agency=AGENCY, reason=TEXT),
             ),
             action(
                 "undo-status",
                 self._undo_status,
                 "Take back a unit's present status. The other agency is told in a Type 10.",
-                record(_UNIT_STATUS, agency=TEXT, reason=TEXT),
+                record(_UNIT_STATUS, agency=AGENCY, reason=TEXT),
             ),
         ]
 

@@ -10,11 +10,14 @@ from mtnd.node.node import Node
 from mtnd.node.outbound import SendRequest, why_unsent
 from mtnd.web.problems import Problem, invalid
 from mtnd.web.routing import Access, Call, Parameter, Reply, Route
-from mtnd.web.schemas import choice, record, ref
+from mtnd.web.schemas import TEXT, choice, record, ref
 
 MAX_KEY_LENGTH = 255
 KEY_PARAMETER = Parameter(
-    "Idempotency-Key", "A repeat of a key that was acted on does nothing again.", place="header"
+    "Idempotency-Key",
+    "A repeat of a key that was acted on does nothing again.",
+    {**TEXT, "minLength": 1, "maxLength": MAX_KEY_LENGTH},
+    "header",
 )
 
 
