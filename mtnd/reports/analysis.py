@@ -37,9 +37,6 @@ class Analysis:
         self.orphans = 0  # incidents whose request is in none of the logs
         self.orphan_examples: list[str] = []
 
-    def rows(self, stretches: Iterable[list[Entry]]) -> Iterator[Row]:
-        return (row for row, _ in self.incidents(stretches))
-
     def incidents(self, stretches: Iterable[list[Entry]]) -> Iterator[tuple[Row, History]]:
         """In order of each incident's first record."""
         for stretch in stretches:

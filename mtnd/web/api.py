@@ -14,6 +14,7 @@ from mtnd.web.desk import DeskRoutes
 from mtnd.web.events import EventRoutes
 from mtnd.web.incidents import IncidentRoutes
 from mtnd.web.messages import MessageRoutes
+from mtnd.web.nemsis import nemsis_route
 from mtnd.web.routing import Route
 from mtnd.web.schemas import SCHEMAS
 from mtnd.web.shift_log import ShiftLog
@@ -37,6 +38,7 @@ class Api:
             *self._incidents.routes(),
             *DeskRoutes(node, self._incidents.form).routes(),
             *ShiftLog(node).routes(),
+            nemsis_route(node),
             *self.gate.routes(),
             *BoardRoutes(node).routes(),
             Route(

@@ -6,13 +6,17 @@ import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable
 from datetime import tzinfo
+from operator import itemgetter
 
 from mtnd.cli import options
+from mtnd.cli.errors import Failed
 from mtnd.cli.log import reading
 from mtnd.cli.output import warn
 from mtnd.formatting import visible
+from mtnd.mtn import CodeTables
 from mtnd.reports.analysis import Analysis, caveats
 from mtnd.reports.period import duration, local, stamp
+from mtnd.reports.replay import History, replay
 from mtnd.reports.rows import INTERVALS, MEASURES, Row
 from mtnd.spreadsheets import csv_cell
 
@@ -47,6 +51,7 @@ def configure(parser: ArgumentParser) -> None:
     form = parser.add_mutually_exclusive_group()
     options.add_json(form)  # type: ignore[arg-type]
     form.add_argument("--csv", action="store_true", help="print CSV that is safe in a spreadsheet")
+    form.add_argument("--nemsis", action="store_true", help="print each unit's NEMSIS CAD record")
 
 
 def run(arguments: Namespace) -> None:
@@ -55,11 +60,26 @@ def run(arguments: Namespace) -> None:
     with reading.open_logs(arguments) as logs:
         analysis = Analysis(logs.sources, scope.period)
         with reading.progress_bar("Analysing", while_printing=True) as progress:
-            rows = analysis.rows(logs.stretches(progress))
-            write((row for row in rows if row.missing or not arguments.missing), scope.zone)
+            found = analysis.incidents(logs.stretches(progress))
+            if arguments.missing:
+                found = (each for each in found if each[0].missing)
+            if arguments.nemsis:
+                _write_nemsis(map(itemgetter(1), found), scope.codes)
+            else:
+                write(map(itemgetter(0), found), scope.zone)
         sys.stdout.flush()
         for caveat in caveats(logs, analysis):
             warn(caveat)
+
+
+def _write_nemsis(histories: Iterable[History], codes: CodeTables) -> None:
+    from mtnd.nemsis import data_set
+
+    pieces = data_set((replay(history.facts()).incident for history in histories), codes)
+    if (start := next(pieces, None)) is None:
+        raise Failed("no unit responded to an incident in these logs, so there is no NEMSIS record")
+    sys.stdout.write(start)
+    sys.stdout.writelines(pieces)
 
 
 def _write_json(rows: Iterable[Row], zone: tzinfo | None) -> None:

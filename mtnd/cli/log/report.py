@@ -72,7 +72,7 @@ def run(arguments: Namespace) -> None:
     with reading.open_logs(arguments) as logs:
         analysis, figures = Analysis(logs.sources, scope.period), Figures(scope.zone, targets)
         with reading.progress_bar("Analysing") as progress:
-            for row in analysis.rows(logs.stretches(progress)):
+            for row, _ in analysis.incidents(logs.stretches(progress)):
                 figures.add(row)
                 if compliance:
                     compliance.add(row, figures.month)
