@@ -3,14 +3,15 @@
 from collections import OrderedDict, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
-from mtnd.mtn import PacketError, ServiceStatus, UnitStatus
+from mtnd.dispatch.from_desk import read_note
+from mtnd.mtn import Message, PacketError, ServiceStatus, UnitStatus
 from mtnd.mtn.records import NOTE, SENT, UNDELIVERABLE
 from mtnd.reports.attribution import UNKNOWN, Basis, LogFile
 from mtnd.reports.logs import Logs
 from mtnd.reports.network import MALFORMED, Network
 from mtnd.reports.period import Period
 from mtnd.reports.reader import Entry
-from mtnd.reports.replay import Fleet, History, LoggedMessage, history_of, identify
+from mtnd.reports.replay import Entered, Fleet, History, LoggedMessage, history_of, identify
 from mtnd.reports.rows import Row, row_of
 from mtnd.reports.tables import counted
 
@@ -49,14 +50,19 @@ class Analysis:
         pending, network = self._pending, self.network
         quiet, most = self.QUIET, self.MAX_RECORDS_OF_ONE
         for entry in stretch:
-            if entry.flag == NOTE:
-                continue
+            message: Message | Entered
             try:
-                incident_id, message = identify(entry.body)
+                if entry.flag != NOTE:
+                    incident_id, message = identify(entry.body)
+                elif noted := read_note(entry.time, entry.body):
+                    incident_id, message = noted[0], Entered(noted[1])
+                else:
+                    continue
             except PacketError as error:
                 network.count_unusable(entry, error)
                 continue
             if incident_id is None:
+                assert isinstance(message, Message)
                 network.count(entry, message)
                 if isinstance(message, ServiceStatus) and entry.flag == SENT:
                     owner = self._sources[entry.source].author or UNKNOWN
@@ -89,7 +95,7 @@ class Analysis:
             self.tests += counts
             return
         for entry, message in records:
-            if entry.flag == UNDELIVERABLE:
+            if entry.flag == UNDELIVERABLE and isinstance(message, Message):
                 self.network.count(entry, message)
         if row and history:
             self._learn(

@@ -20,6 +20,7 @@ STARTED = re.compile(
     r"mtnd \S+ started as (?P<agency>[A-Z0-9]{3})(?P<unclean>, after an unclean stop)?"
 )
 
+_ENTERED = re.compile(r"Desk (?P<agency>[A-Z0-9]{3}) [A-Z0-9]{3} MI")
 _REQUESTS = (b"MI01", b"MI06")
 _SERVER_SIGNS = {(RECEIVED, b"MI01"), (RECEIVED, b"MI06"), (SENT, b"MI02"), (SENT, b"MI20")}
 _CLIENT_SIGNS = {(SENT, b"MI01"), (SENT, b"MI06"), (RECEIVED, b"MI02")}
@@ -30,7 +31,7 @@ class Basis(Enum):
     """How a log's author, the agency that kept it, is known."""
 
     NAMED = "named with --kept-by"
-    OWN_NOTE = "mtnd's start-up note"
+    OWN_NOTE = "mtnd's own notes"
     OTHER_LOG = "the other agency's log"
     INCIDENT_IDS = "the ids of the requests sent"
     TYPE_20 = "the agency code on Type 20 records"
@@ -51,7 +52,7 @@ class LogFile:
     author: str | None = None
     basis: Basis | None = None
     kinds: set[tuple[str, str, bytes]] = Factory(set)  # flag, agency, and the packet's start
-    started_as: set[str] = Factory(set)
+    noted_as: set[str] = Factory(set)
     originators: set[str] = Factory(set)
     requests: set[tuple[str, str, int]] = Factory(set)  # flag, agency, and the packet's checksum
     remotes: frozenset[str] = frozenset()
@@ -61,8 +62,9 @@ class LogFile:
         self.records += len(entries)
         for _, _, _, flag, agency, body in entries:
             if flag == NOTE:
-                if started := STARTED.match(body.decode("latin-1")):
-                    self.started_as.add(started["agency"])
+                text = body.decode("latin-1")
+                if own := STARTED.match(text) or _ENTERED.match(text):
+                    self.noted_as.add(own["agency"])
                 continue
             start = body[:4]
             self.kinds.add((flag, agency, start))
@@ -97,8 +99,8 @@ def name_authors(
     for source in sources:
         if named := _named(source.path, by_path):
             source.author, source.basis = named, Basis.NAMED
-        elif len(source.started_as) == 1:
-            source.author, source.basis = min(source.started_as), Basis.OWN_NOTE
+        elif len(source.noted_as) == 1:
+            source.author, source.basis = min(source.noted_as), Basis.OWN_NOTE
         _consider(source, Basis.OTHER_LOG, _as_others_call_it(source, other_ends))
         _consider(source, Basis.NAMED, [otherwise] if otherwise else [])
         _consider(source, Basis.INCIDENT_IDS, source.originators)

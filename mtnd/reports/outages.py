@@ -16,7 +16,7 @@ CIRCUIT = re.compile(
 )
 # The rest of mtnd's notes, which may hold the words below and yet mark no outage.
 OTHERS_OF_MTND = re.compile(
-    r"mtnd |Refused a call to |The journal can |The settings |No time server |"
+    r"mtnd |Desk |Refused a call to |The journal can |The settings |No time server |"
     r"(MTN|Eavesdrop|Monitor) circuit \w+ \w+ "
     r"(replaced by a new|ended in the middle)"
 )

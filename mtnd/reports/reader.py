@@ -6,6 +6,7 @@ from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
+from mtnd.dispatch.from_desk import NOTE_START
 from mtnd.mtn import PacketError, decode
 from mtnd.mtn.codes import standard_codes
 from mtnd.mtn.packets import BETWEEN_PACKETS, EOT, FS, MAX_FRAME, RS
@@ -164,5 +165,6 @@ def _ends_agency_code(frame: bytes, at: int) -> bool:
     return bool(
         standard_codes().describe("agencies", code)
         or _BEFORE_INCIDENT_ID.fullmatch(frame, max(at - 6, 0), at)
+        or (frame.startswith(NOTE_START, 11) and frame[at - 3 : at - 2] == b" ")
         or (at > 13 and code.encode("latin-1") == frame[11:14])
     )

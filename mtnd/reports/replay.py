@@ -7,10 +7,21 @@ from operator import itemgetter
 from statistics import median_low
 from typing import NamedTuple
 
-from mtnd.dispatch.facts import Fact, Fate, UnitReported
+from attrs import evolve
+
+from mtnd.dispatch.facts import (
+    Communication,
+    Corrected,
+    Fact,
+    Fate,
+    Requested,
+    UnitReported,
+    Withdrawn,
+)
 from mtnd.dispatch.fold import Outcome, fold
 from mtnd.dispatch.from_mtn import Traffic, fact_of, was_inbound
 from mtnd.dispatch.incidents import Incident
+from mtnd.dispatch.units import FINISHED
 from mtnd.mtn import Message, Notification, PacketError, Request, UnitStatus, decode
 from mtnd.mtn.messages import IncidentDetails
 from mtnd.mtn.packets import RS
@@ -18,11 +29,29 @@ from mtnd.mtn.records import RECEIVED, UNDELIVERABLE
 from mtnd.reports.attribution import AGENCY_CODE, UNKNOWN, LogFile
 from mtnd.reports.reader import Entry
 
+
+class Entered(NamedTuple):
+    """What was entered at a desk and crossed no circuit, in the place of a message."""
+
+    fact: Fact
+
+    @property
+    def type(self) -> str:
+        return Request.type if isinstance(self.fact, Requested) else ""
+
+    def at(self, time: int) -> Fact:
+        """On another clock."""
+        fact = self.fact
+        if isinstance(fact, Corrected) and fact.to is not None:
+            fact = evolve(fact, to=fact.to + time - fact.time)
+        return evolve(fact, time=time)
+
+
 # The incident that a message is about, if any, and the message.
 Identified = tuple[str | None, Message]
-LoggedMessage = tuple[Entry, Message]
+LoggedMessage = tuple[Entry, Message | Entered]
 # The fields of a `Traffic`, as a plain tuple since there are millions.
-Step = tuple[int, str, str, Message, Fate]
+Step = tuple[int, str, str, Message | Entered, Fate]
 # The units seen so far, as owner and upper-case id.
 Fleet = set[tuple[str, str]]
 
@@ -77,18 +106,24 @@ class History(NamedTuple):
     warnings: list[str]
 
     def facts(self) -> list[Fact]:
-        return [fact_of(Traffic(*step)) for step in self.steps]
+        return [
+            said.at(time)
+            if isinstance(said, Entered)
+            else fact_of(Traffic(time, sender, receiver, said, fate))
+            for time, sender, receiver, said, fate in self.steps
+        ]
 
 
 class Replayed(NamedTuple):
     incident: Incident
     duplicates: int
     stood_down: float | None  # when a unit of the provider's last stopped working on it
+    withdrawn: float | None
 
 
 def replay(facts: Iterable[Fact]) -> Replayed:
     """The first fact is the request."""
-    incident, duplicates, stood_down = None, 0, None
+    incident, duplicates, stood_down, withdrawn = None, 0, None, None
     for fact in facts:
         reported = isinstance(fact, UnitReported)
         working = _working(incident) if reported else 0
@@ -96,8 +131,12 @@ def replay(facts: Iterable[Fact]) -> Replayed:
         duplicates += outcome is Outcome.DUPLICATE
         if reported and _working(incident) < working:
             stood_down = fact.time
+        elif isinstance(fact, Corrected) and fact.status in FINISHED:
+            stood_down = None
+        elif isinstance(fact, Withdrawn):
+            withdrawn = fact.time
     assert incident is not None
-    return Replayed(incident, duplicates, stood_down)
+    return Replayed(incident, duplicates, stood_down, withdrawn)
 
 
 def _working(incident: Incident | None) -> int:
@@ -108,7 +147,7 @@ def history_of(
     records: list[LoggedMessage], sources: Sequence[LogFile], fleet: Fleet
 ) -> History | None:
     """None if the request is not among the records, which are in order of time."""
-    requests = [(e, m) for e, m in records if m.type in _OPENERS and isinstance(m, IncidentDetails)]
+    requests = [record for record in records if record[1].type in _OPENERS]
     if not requests:
         return None
     warnings: list[str] = []
@@ -135,7 +174,7 @@ def _opening(steps: list[Step]) -> int | None:
 
 
 def _parties(
-    requests: list[tuple[Entry, IncidentDetails]],
+    requests: list[LoggedMessage],
     records: list[LoggedMessage],
     sources: Sequence[LogFile],
 ) -> tuple[str, str]:
@@ -143,10 +182,14 @@ def _parties(
     entry, request = requests[0]
     if entry.flag == UNDELIVERABLE:
         entry, request = next((r for r in requests if r[0].flag != UNDELIVERABLE), requests[0])
+    if isinstance(request, Entered):
+        assert isinstance(request.fact, Requested)
+        return request.fact.sender, request.fact.receiver
+    assert isinstance(request, IncidentDetails)
     inbound = _came_in(entry, request, sources)
     remote, local = entry.agency, sources[entry.source].author
     if local is None:
-        names = [e.agency for e, m in requests if _came_in(e, m, sources) != inbound]
+        names = [e.agency for e, _ in requests if _came_in(e, request, sources) != inbound]
         names += [sources[e.source].author or "" for e, _ in records if e.agency == remote]
         names += [] if inbound else [request.incident_id[:3].upper()]
         # A log that never names the remote agency, yet holds this incident, is that agency's own.
@@ -180,6 +223,15 @@ def _views(
     delivered = Fate.DELIVERED
     for entry, message in records:
         time, source, _, flag, remote, _ = entry
+        if isinstance(message, Entered):
+            author = sources[source].author or _likely_author(
+                message.fact, parties, sources[source]
+            )
+            if author in parties:
+                views[author == provider].append((time, author, author, message, delivered))
+            else:
+                foreign += 1
+            continue
         end = ends.get(remote)
         if end is None and _is_failed_try(entry, message, sources, views[0]):
             end = ends[provider]
@@ -210,6 +262,11 @@ def _views(
     if unplaced:
         warnings.append(f"left out {unplaced} undeliverable status(es): nothing shows whose unit")
     return views
+
+
+def _likely_author(fact: Fact, parties: tuple[str, str], source: LogFile) -> str:
+    requestor, provider = parties
+    return provider if isinstance(fact, Communication) or requestor in source.remotes else requestor
 
 
 def _is_failed_try(
@@ -261,5 +318,7 @@ def _completed(steps: list[Step], other: list[Step], warnings: list[str]) -> lis
 
 def _likeness(step: Step) -> tuple[object, ...]:
     _, sender, _, message, fate = step
+    if isinstance(message, Entered):
+        return sender, Entered
     status = (message.unit_id.upper(), message.status) if isinstance(message, UnitStatus) else None
     return sender, message.type, status, fate is Fate.UNSENT

@@ -11,7 +11,7 @@ from mtnd.formatting import Json, rfc3339
 from mtnd.mtn import Acknowledgment, AdditionalRequest, Message, UnitStatus, Update
 from mtnd.mtn.messages import IncidentDetails
 from mtnd.reports.attribution import UNKNOWN
-from mtnd.reports.replay import PROVIDER, REQUESTOR, History, Replayed, Step, replay
+from mtnd.reports.replay import PROVIDER, REQUESTOR, Entered, History, Replayed, Step, replay
 
 ACKNOWLEDGE, DISPATCH, ON_SCENE, AT_DESTINATION = MEASURES = (
     "acknowledge",
@@ -52,7 +52,7 @@ class Row(NamedTuple):
     state: str
     hand_off: bool
     transported: bool
-    called_off: bool  # every unit of the provider's was, and none reached the scene
+    called_off: bool  # before any unit of the provider's reached the scene
     called_off_after: int | None
     units: list[str]
     never_sent: int
@@ -122,11 +122,11 @@ def _from_shape(history: History) -> Row | None:
     """Most incidents differ only in their names and times, so each shape is folded once.
 
     A shape has what decides an outline: the requests, the acknowledgments and the statuses of the
-    provider's units. None if the incident has a repeated request or an undelivered message.
+    provider's units. None if the incident has anything else but updates, or any of it undelivered.
     """
     opening, *steps = history.steps
     opened, requestor, provider, request, fate = opening
-    if fate is not _DELIVERED or len(steps) > _LONGEST_SHAPE:
+    if fate is not _DELIVERED or isinstance(request, Entered) or len(steps) > _LONGEST_SHAPE:
         return None
     assert isinstance(request, IncidentDetails)
     shape: list[_Move] = [(request.__class__, request.equipment, request.equipment_count, False)]
@@ -180,20 +180,18 @@ def _outline_of_shape(shape: tuple[_Move, ...]) -> Outline:
 
 
 def _outline(replayed: Replayed) -> Outline:
-    incident, duplicates, stood_down = replayed
-    units = incident.provider_units
+    incident = replayed.incident
+    units, first_need = incident.provider_units, incident.needs[0]
     times = [_with_free(unit) for unit in units]
     reached = {}
-    if incident.needs[0].acknowledged is not None:
-        reached[ACKNOWLEDGE] = incident.needs[0].acknowledged
+    if first_need.acknowledged is not None and incident.via != "own":
+        reached[ACKNOWLEDGE] = first_need.acknowledged
     for status, measure in _MEASURE_OF_STATUS.items():
         if first := _first_at(times, status):
             reached[measure] = first[status]
     transported = AT_DESTINATION in reached or any(unit.transport for unit in units)
-    called_off = None
     attended = transported or ON_SCENE in reached
-    if units and not attended and all("CO" in unit.times and unit.finished for unit in units):
-        called_off = max(stood_down or 0, *(unit.times["CO"] for unit in units))
+    at_a_desk = incident.via == "own" or first_need.telephoned is not None
     # An interval never begins with one unit and ends with another.
     responder = _first_at(times, "OS") or _first_at(times, "RG")
     carrier = _first_at(times, "AD") or _first_at(times, "TR")
@@ -203,10 +201,10 @@ def _outline(replayed: Replayed) -> Outline:
         incident.hand_off,
         transported,
         sum(n.wanted - n.most_filled for n in incident.needs if not (n.test or n.withdrawn)),
-        duplicates,
-        MEASURES[: 1 if incident.hand_off else 4 if transported else 3],
+        replayed.duplicates,
+        MEASURES[at_a_desk : 1 if incident.hand_off else 4 if transported else 3],
         incident.opened,
-        called_off,
+        None if attended else _called_off(replayed),
         list(reached.items()),
         [
             (name, own[start], own[end])
@@ -216,6 +214,18 @@ def _outline(replayed: Replayed) -> Outline:
         ],
         [(place, own["AD"], own.get(_FREE)) for place, own in enumerate(times) if "AD" in own],
     )
+
+
+def _called_off(replayed: Replayed) -> float | None:
+    """When nobody was on the way or wanted any longer, if the logs say so."""
+    incident, _, stood_down, withdrawn = replayed
+    units = incident.provider_units
+    ends = [incident.closed if incident.closed_as == "local" else None]
+    if units and all("CO" in unit.times and unit.finished for unit in units):
+        ends.append(max(stood_down or 0, *(unit.times["CO"] for unit in units)))
+    elif not units and not incident.owed:
+        ends.append(withdrawn)
+    return min((end for end in ends if end is not None), default=None)
 
 
 def _with_free(unit: Assignment) -> dict[str, float]:

@@ -166,8 +166,8 @@ def _never_sent(summary: Summary) -> Section:
         return Section("never-sent", title, ["None."])
     prose = (
         f"{counted(figures.never_sent, 'unit')}, in {counted(figures.short, 'incident')}. A unit "
-        "that was sent and then called off is not among them. MTN cannot withdraw a request, so "
-        "some may no longer have been wanted."
+        "that was sent and then called off is not among them. Nor is one that was withdrawn at "
+        "a desk, if that agency's log is here."
     )
     rows = [
         [
@@ -189,8 +189,8 @@ def _missing(summary: Summary) -> Section:
     if not figures.incomplete:
         return Section("missing", title, ["None."])
     prose = [
-        f"{counted(figures.incomplete, 'incident')}, including {figures.called_off:,} where the "
-        "provider's units were called off on the way. A time can also be missing because a step "
+        f"{counted(figures.incomplete, 'incident')}, including {figures.called_off:,} that "
+        "were called off before a unit came. A time can also be missing because a step "
         "was not taken or not reported, or a log is absent. These incidents are in every count, "
         "and in each time that they do have. 'mtnd log incidents --missing' lists them all."
     ]

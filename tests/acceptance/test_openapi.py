@@ -39,6 +39,7 @@ class OpenApiTests(EisecTest):
         ask("GET", "/v1/alerts")
         ask("POST", f"/v1/alerts/{alert['id']}/clear")
         ask("GET", "/v1/incidents")
+        self.assertIn(b"<eCad.94>070988<", ask("GET", f"/v1/incidents/{incident_id}/nemsis"))
         self.assertTrue(ask("GET", "/v1/plan?q=10D")["answers"])
         self.assertLessEqual({"plan", "point"}, set(ask("GET", f"/v1/incidents/{incident_id}")))
         withdrawn = ask("POST", f"/v1/incidents/{incident_id}/withdraw")

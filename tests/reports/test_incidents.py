@@ -6,13 +6,14 @@ from hypothesis import strategies as st
 from twisted.trial.unittest import SynchronousTestCase
 
 from mtnd.dispatch.facts import Fate
+from mtnd.dispatch.from_desk import action_note, message_note
 from mtnd.mtn import decode
 from mtnd.mtn.messages import UNIT_STATUSES
 from mtnd.reports.analysis import Analysis
 from mtnd.reports.replay import History
 from mtnd.reports.rows import folded_row, row_of
 from tests.properties import seeded
-from tests.reports.samples import ID, TIMES, LogTest, call, log_of, record, request, status
+from tests.reports.samples import ID, NOON, TIMES, LogTest, call, log_of, record, request, status
 from tests.samples import wire
 
 OTHER = "CFD3946709999"
@@ -215,6 +216,54 @@ class BothLogsTests(LogTest):
             self.write("mc0124.log", log_of("CFD", requestors))
             self.write("ms0124.log", log_of("AMR", providers, 9))
             self.assertEqual(self.row()["seconds"], TIMES)
+
+
+class DeskTests(LogTest):
+    def entered(self, after, packet, requestor="CFD"):
+        return message_note("AMR", requestor, wire(packet)).logged(NOON + after)
+
+    def test_an_own_call_with_a_corrected_time_and_an_undone_status(self):
+        own = "XYN3946708800"
+        story = [(0, request(own, text="Man down")), (9, status("M1", "DI", own))]
+        story += [(20, status("M1", "AA", own)), (700, status("M1", "OS", own))]
+        self.write(
+            "day",
+            *(self.entered(after, packet, "AMR") for after, packet in story),
+            action_note("undone", own, ("AMR", "M1", "AA"), None).logged(NOON + 30),
+            action_note("corrected", own, ("AMR", "M1", "OS"), NOON + 400).logged(NOON + 800),
+        )
+        row = self.row()
+        self.assertEqual((row["via"], row["provider"], row["missing"]), ("own", "AMR", []))
+        self.assertEqual(row["seconds"], {"dispatch": 9, "on_scene": 400})
+        report = self.report()
+        self.assertEqual(
+            (report["by_via"], report["suspected_outages"], report["damaged"]), ({"own": 1}, [], 0)
+        )
+
+    def test_a_telephoned_call_is_one_incident_in_either_log_or_both(self):
+        statuses = [(70, "AMR", status("M1", "DI")), (900, "AMR", status("M1", "OS"))]
+        corrected = action_note("corrected", ID, ("AMR", "M1", "OS"), NOON + 507)
+        self.write(
+            "amr/ms0124.log",
+            self.entered(67, request()),
+            log_of("AMR", statuses, skew=7),
+            corrected.logged(NOON + 1000),
+        )
+        self.assertEqual(self.row()["seconds"], {"dispatch": 10, "on_scene": 440})
+        self.write("cfd/mc0124.log", record("U", 0, "AMR" + request()), log_of("CFD", statuses))
+        self.write("cfd/ms0124.log", action_note("telephoned", ID, (), None).logged(NOON + 60))
+        row = self.row()
+        self.assertEqual(
+            (row["via"], row["seconds"], row["missing"], row["duplicates"], row["warnings"]),
+            ("telephone", {"dispatch": 70, "on_scene": 500}, [], 0, []),
+        )
+
+    def test_a_call_that_is_cancelled_or_withdrawn_is_called_off(self):
+        for action in ("cancelled", "withdrawn"):
+            note = action_note(action, ID, (), None).logged(NOON + 45)
+            self.write("day", log_of("CFD", call()[:2]), note)
+            row = self.row()
+            self.assertEqual((row["called_off_after"], row["never_sent"]), (45, 0))
 
 
 class AttributionTests(LogTest):
