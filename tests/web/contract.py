@@ -35,7 +35,7 @@ class Contract:
             assert status in (400, 404, 405), f"{method} {path} is not documented"
             self.validate({"$ref": "#/components/schemas/Problem"}, body)
             return
-        template, operation = routes[0]
+        template, operation = max(routes, key=lambda route: len(route[0]))
         assert str(status) in operation["responses"], f"{method} {template} may not give {status}"
         content = operation["responses"][str(status)]["content"]
         kind = content_type.partition(";")[0]
