@@ -17,11 +17,12 @@ test: $(VENV)/.installed-dev
 pytest: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest -q $(PYTEST_TESTS)
 
-check: $(VENV)/.installed-dev
+check: $(VENV)/.installed-dev node_modules/.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict mtnd
 	$(BIN)/lint-imports --no-cache
+	npm run --silent check
 	cd twisted/plugins && MYPYPATH=../.. "$(abspath $(BIN))/mypy" --strict \
 		--config-file ../../setup.cfg --cache-dir ../../.mypy_cache mtnd_plugin.py
 
@@ -38,7 +39,11 @@ bench: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks.logs
 
 clean:
-	rm -rf $(VENV) build dist *.egg-info _trial_temp*
+	rm -rf $(VENV) node_modules build dist *.egg-info _trial_temp*
+
+node_modules/.installed: package-lock.json
+	npm ci --silent
+	touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

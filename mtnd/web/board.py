@@ -21,8 +21,8 @@ _TYPES = {
 _LEAFLET = ("leaflet-src.esm.js", "leaflet.css")
 
 
-def content_security_policy(*image_origins: str) -> str:
-    images = " ".join(["'self'", *image_origins])
+def content_security_policy(*image_sources: str) -> str:
+    images = " ".join(["'self'", *image_sources])
     return (
         f"default-src 'none'; script-src 'self'; style-src 'self'; img-src {images}; "
         "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "
@@ -79,7 +79,9 @@ class BoardRoutes:
 
     def _page(self, call: Call) -> Reply:
         if tiles := self._node.context.config.map:
-            call.request.setHeader("Content-Security-Policy", content_security_policy(tiles.origin))
+            # Leaflet abandons a tile by giving it an empty image as data.
+            policy = content_security_policy(tiles.origin, "data:")
+            call.request.setHeader("Content-Security-Policy", policy)
         return self._files["index.html"]
 
     def _file(self, call: Call) -> Reply:

@@ -2,113 +2,83 @@ import re
 import signal
 
 from tests.acceptance.harness import wait_until
-from tests.browser.browsing import BrowserTest, fill, press
+from tests.browser.browsing import BrowserTest, fill, press, type_keys
 from tests.samples import request, request_packet, unit_status
 
 MARKUP = "<img src=x onerror=alert(1)><script>alert(2)</script><u>&amp;"
 
 
 class WorkTests(BrowserTest):
-    def test_a_requests_whole_life_on_two_boards(self):
+    def test_a_requests_whole_life_on_two_boards_and_then_a_circuit_that_fails(self):
         amr = self.provider()
-        amr.send(None, {"type": "20", "unit_id": "M61", "equipment": "AAM2", "status": "I"})
-        plan = self.temporary_folder() / "plan.csv"
-        plan.write_text("Code,Service,Priority\n10D01,ALS,Lights and siren\n26A01,BLS,Cold\n")
-        settings = {
-            "file": plan,
-            "equipment_column": "Service",
-            "equipment": {"ALS": "A", "BLS": "B"},
-        }
-        cfd = self.requestor(amr, plan=settings)
+        self.fleet(amr, M61="AAM2")
+        plan = "Code,Service,Priority\n10D01,ALS,Lights and siren\n26A01,BLS,Cold\n"
+        cfd = self.requestor(amr, plan=self.plan(plan))
         asking, serving = self.board(cfd), self.board(amr)
 
         press(asking, "New request")
-        asking.keyboard.type("10d1")
+        options = asking.locator("[name=equipment] option").all_inner_texts()
+        self.assertEqual(len(options), len(set(options)))
+        fill(asking, determinant="10d1")
         self.shows(asking, ".preview", "Lights and siren")
         press(asking, "Send request")
         self.shows(asking, "#panels .fault", "NOT SENT: address: the request has no location")
-        fill(
-            asking, address__number="12", address__name="Elm", address__type="ST", text="Chest pain"
-        )
+        fill(asking, address__number="12", address__name="Elm", address__type="ST")
         asking.keyboard.press("Control+Enter")
         self.shows(asking, "#incident", "Acknowledged")
 
-        self.shows(serving, "#incidents", "ALS ambulance: 0 of 1 sent · CoCoCo Fire District → Am")
+        self.shows(serving, "#incidents", "ALS ambulance: 0 of 1 sent · From CoCoCo Fire District")
         serving.locator("#waiting").get_by_text("12 Elm Street").click()
-        press(serving, "Assign a unit")
-        press(serving, "M61")
-        press(serving, "Send status")
+        press(serving, "Assign M61")
         self.expect(serving.locator("#waiting")).to_be_empty()
-        press(serving, "Responding")
-        self.shows(asking, "#units", "RespondingM61")
+        press(serving, "On scene")
+        self.shows(asking, "#units", "M61► On scene")
 
         press(asking, "Update")
         fill(asking, text="Use the side gate")
         press(asking, "Send update")
-        self.shows(serving, "#incident", "Use the side gate")
-        serving.locator("#waiting").get_by_text("Updated · 12 Elm Street").click()
-        self.expect(serving.locator("#waiting")).to_be_empty()
+        self.shows(serving, "#incident", "NEW Use the side gate")
         press(asking, "Ask for more")
         press(asking, "Send request for more")
         self.shows(serving, "#incident .state", "1 of 2 sent")
         for page in (asking, serving):
-            page.once("dialog", lambda dialog: dialog.accept())
             press(page, "No more needed")
+            self.shows(page, "dialog", "is not told")
+            page.locator("dialog .primary").press("Enter")
             self.shows(page, "#incident", "0 of 1 sent, no more needed")
-
-        press(serving, "On scene")
-        press(serving, "Transporting")
-        fill(serving, destination="070988", response_code="2")
-        press(serving, "Send status")
-        self.shows(asking, "#incident", "To John Muir Hospital")
-        press(serving, "At destination")
         press(serving, "Available all")
         self.shows(asking, "#incident .state", "Completed")
-        self.shows(asking, ".packets", "M61FSAAM2RSTR21070988EOT")
-        asking.get_by_text("All incidents").click()
-        self.shows(asking, "#incidents", "Nothing is open")
+        self.shows(asking, ".packets", "M61FSAAM2RSAAEOT")
         self.shows(asking, "#closed", "12 Elm Street")
 
-    def test_notices_service_status_and_clearing_an_alert_by_keyboard(self):
-        amr = self.provider()
-        line = self.call(amr.port)
-        page = self.board(amr)
-        press(page, "Notice")
-        page.keyboard.type("Station 6 is closed")
-        page.keyboard.press("Tab")
-        page.keyboard.press("Enter")
-        self.assertEqual(line.receive(), "MI80admin||Station 6 is closed")
-        press(page, "Unit status")
-        fill(page, unit_id="M7", status="O")
-        press(page, "Set status")
-        self.shows(page, "#units", "Out of serviceM7")
+        press(serving, "Notice")
+        type_keys(serving, "Station 6 is closed\t\n")
+        self.shows(asking, "#notices", "from AMR (admin)Station 6 is closed")
 
-        line.send("MI10Bridge shut¶")
-        page.get_by_role("button", name="Clear").focus()
-        line.send("MI10Bridge shut¶")
-        self.shows(page, "#alerts", "Bridge shut ×2")
-        page.keyboard.press("Enter")
-        self.expect(page.locator("#alerts")).to_be_empty()
-        self.assertEqual(amr.alerts(), [])
-
-    def test_a_failed_send_keeps_the_form_and_a_second_try_is_the_same_incident(self):
-        amr = self.provider()
-        cfd = self.requestor(amr)
-        page = self.board(cfd)
+        serving.close()
         amr.kill()
-        self.shows(page, "#alerts", "Circuit down")
-        press(page, "New request")
-        fill(page, determinant="10D01", place_name="Town hall")
-        page.keyboard.press("Enter")
-        self.assertEqual(cfd.get("/v1/incidents"), {"incidents": []})
-        press(page, "Send request")
-        self.shows(page, "#panels .fault", "NOT SENT")
-        self.shows(page, "#incidents", "Not delivered")
+        self.shows(asking, "#alerts", "Circuit down")
+        for place in ("Town hall", "Boat shed"):
+            press(asking, "New request")
+            fill(asking, determinant="10D01", place_name=place)
+            asking.keyboard.press("Enter")
+            press(asking, "Send request")
+            self.shows(asking, "#panels .fault", "NOT SENT")
+            if place == "Town hall":
+                self.pass_by_telephone(asking, place)
         amr.start().wait_for_circuit("CFD", "server")
         cfd.wait_for_circuit("AMR", "client")
-        press(page, "Send request")
-        self.shows(page, "#incident", "Acknowledged")
-        self.assertEqual(len(cfd.get("/v1/incidents")["incidents"]), 1)
+        press(asking, "Send request")
+        self.shows(asking, "#incident", "Boat shed", "Acknowledged")
+        self.assertEqual(len(cfd.get("/v1/incidents")["incidents"]), 2)
+
+    def pass_by_telephone(self, page, place):
+        page.locator(".fault").get_by_text("Open the incident").click()
+        self.shows(page, ".heading", place, "Not delivered")
+        press(page, "Passed by telephone")
+        page.locator("dialog .primary").press("Enter")
+        self.expect(page.locator("#alerts")).not_to_contain_text("Not delivered")
+        self.expect(page.locator("#panels")).to_be_empty()
 
 
 class ShowTests(BrowserTest):
@@ -138,7 +108,6 @@ class ShowTests(BrowserTest):
 
     def test_most_urgent_first_with_tests_last_and_clocks_running(self):
         amr = self.provider()
-        cfd = self.requestor(amr)
         for name, fields in {
             "Drill": {"determinant": "09E01", "incident_code": "TST"},
             "Alpha": {"determinant": "26A01"},
@@ -146,20 +115,21 @@ class ShowTests(BrowserTest):
             "Echo": {"determinant": "09E01"},
             "Bravo": {"determinant": "17B01"},
         }.items():
-            cfd.send("AMR", request(address={"name": name}, **fields))
-        page = self.board(cfd, viewport={"width": 768, "height": 1024}, color_scheme="dark")
-        self.expect(page.locator(".place")).to_have_text(
+            amr.post("/v1/incidents", {"request": request(address={"name": name}, **fields)})
+        page = self.board(amr, viewport={"width": 768, "height": 1024}, color_scheme="dark")
+        self.expect(page.locator("#incidents .place")).to_have_text(
             ["Echo", "Delta", "Bravo", "Alpha", "Drill"]
         )
         self.shows(page, ".card.test", "TEST")
-        clock = page.get_by_role("timer").first
+        clock = page.locator("#incidents").get_by_role("timer").first
         before = clock.evaluate("clock => clock.shadowRoot.textContent")
         wait_until(lambda: clock.evaluate("clock => clock.shadowRoot.textContent") != before)
         self.assertEqual(page.evaluate("document.documentElement.scrollWidth"), 768)
         self.expect(page.locator("html")).to_have_attribute("data-theme", "dark")
 
-    def test_markup_from_a_peer_is_shown_as_text(self):
+    def test_every_page_is_accessible_and_shows_a_peers_markup_as_text(self):
         amr = self.provider()
+        self.fleet(amr, M1="AAM2", M2="AAM2 O")
         page = self.board(amr)
         odd_id = '"><u>#/?'
         packet = (
@@ -171,17 +141,34 @@ class ShowTests(BrowserTest):
         for selector in ("#incidents", "#alerts", "#notices"):
             self.shows(page, selector, MARKUP)
         self.shows(page, "#units", "<u>9")
+
+        def inspect(selector, text):
+            self.shows(page, selector, text)
+            self.assertEqual(page.locator("body :is(img, script, u)").count(), 0)
+            self.assertAccessible(page)
+            page.evaluate("document.querySelector('#theme').click()")
+
+        inspect("#waiting", "<u>Elm")
         page.locator("a.card").click()
-        self.shows(page, "#incident", f"Caller{MARKUP}")
-        self.assertEqual(page.locator("body :is(img, script, u)").count(), 0)
+        press(page, "Assign M1")
+        inspect("#incident", "M1 On this call")
+        press(page, "New call")
+        inspect("#incident", f"Caller{MARKUP}")
+        page.keyboard.press("Escape")
+        press(page, "Close here")
+        inspect("dialog", "<u>Elm")
+        page.keyboard.press("Escape")
+        for key, selector in {"p": "#incident", "m": ".pin", "l": "#results"}.items():
+            page.keyboard.press(key)
+            inspect(selector, "<u>Elm")
+        page.keyboard.press("x")
+        inspect("#all-alerts", MARKUP)
+        page.keyboard.press("s")
+        inspect("#results", MARKUP)
+        press(page, "Keys")
+        inspect("dialog", "M1 OS")
 
-    def test_a_request_whose_id_cannot_be_put_in_an_address_is_still_shown(self):
-        amr = self.provider()
-        page = self.board(amr)
-        self.call(amr.port).send(request_packet("/1"))
-        self.shows(page, "#incidents", "12 Elm Street")
-
-    def test_sound_is_optional_and_chimes_for_a_new_request(self):
+    def test_sound_is_optional_and_chimes_for_a_request_with_any_id(self):
         amr = self.provider()
         page = self.board(amr)
         page.evaluate(
@@ -195,7 +182,7 @@ class ShowTests(BrowserTest):
         press(page, "Sound: off")
         self.shows(page, "#sound", "Sound: on")
         before = page.evaluate("tones")
-        line.send(request_packet("CFD4000000001"))
+        line.send(request_packet(".."))
         self.shows(page, "#waiting", "1 waiting")
         self.assertGreater(page.evaluate("tones"), before)
 
@@ -219,13 +206,22 @@ class LostStreamTests(BrowserTest):
         self.shows(page, "#notices", "While you were out")
         self.shows(page, "#waiting", "Updated")
 
-    def test_a_node_that_hangs_without_closing_is_noticed(self):
+    def test_a_node_that_hangs_without_closing_is_noticed_and_a_standby_is_named(self):
         amr = self.provider()
-        page = self.board(amr)
+        page = self.page()
+        page.clock.install()
+        page.goto(f"{amr.url}/#token={amr.token}")
+        self.shows(page, "#live", "● Live")
         amr.process.send_signal(signal.SIGSTOP)
+        page.clock.fast_forward(13_000)
         self.shows(page, "#lost", "NOT LIVE")
         amr.process.send_signal(signal.SIGCONT)
         self.expect(page.locator("#lost")).to_be_hidden()
+
+        page.route("**/v1/**", lambda route: route.fulfill(status=503, json={"detail": "not now"}))
+        page.route("**/status", lambda route: route.fulfill(json={"cluster": {"role": "standby"}}))
+        page.reload()
+        self.shows(page, "#lost", "This node is the standby")
 
 
 class AccessTests(BrowserTest):
@@ -238,12 +234,15 @@ class AccessTests(BrowserTest):
         page.get_by_label("Token").fill("wrong")
         press(page, "Log in")
         self.shows(page, "#login .fault", "not known")
+        self.assertAccessible(page)
         page.get_by_label("Token").fill(wall)
         press(page, "Log in")
         self.shows(page, "#alerts", "Bridge shut")
         page.locator("a.card").click()
         self.shows(page, "#incident", "Chest pain")
-        self.expect(page.get_by_role("button")).to_have_text(["Sound: off", "Dark", "Log out wall"])
+        self.expect(page.get_by_role("button")).to_have_text(
+            ["Keys", "Sound: off", "Dark", "Log out wall (read-only)"]
+        )
         self.assertEqual(page.evaluate("document.cookie"), "")
         closing = "fetch('v1/incidents/CFD4000000001/close', {method: 'POST'}).then(r => r.status)"
         self.assertEqual(page.evaluate(closing), 403)
@@ -252,8 +251,7 @@ class AccessTests(BrowserTest):
         self.shows(page, "#lost", "Log in again")
         self.expect(page.locator("#board")).to_be_hidden()
 
-    def test_a_link_logs_in_and_leaves_no_token_in_the_address(self):
-        amr = self.provider()
+        # A link logs in, and leaves no token in the address.
         page = self.board(amr)
         self.assertEqual(page.url, f"{amr.url}/")
         page.reload()

@@ -78,6 +78,8 @@ class PrefixTests(ProxyTest):
 
 
 class VanishingTests(ProxyTest):
+    shares_browser = False
+
     def setUp(self):
         self.network = PrivateNetwork(self)
         super().setUp()

@@ -20,8 +20,8 @@ class BoardTests(WebTest):
             self.request("GET", path).headers["Content-Security-Policy"]
             for path in ("/", "/static/icon.svg")
         )
-        self.assertEqual(page.replace(" https://tiles.example:8443;", ";"), other)
-        self.assertIn("img-src 'self' https://tiles.example:8443;", page)
+        self.assertEqual(page.replace(" https://tiles.example:8443 data:;", ";"), other)
+        self.assertIn("img-src 'self' https://tiles.example:8443 data:;", page)
 
     def test_a_tile_url_that_could_widen_the_policy_or_cannot_work_is_refused(self):
         for start in ("https://*", "https://a;script-src *", "https://{s}.a", "//a", "https://u@a"):

@@ -2,6 +2,13 @@
 
 const PATIENCE_MS = 10_000;
 
+// Named in every request, since a stream counts as watched only while its page shows life.
+let streamId = "";
+
+export const newKey = () =>
+  [...crypto.getRandomValues(new Uint32Array(4))].map((part) => part.toString(36)).join("-");
+export const incidentPath = (id) => `incidents/${encodeURIComponent(id)}`;
+
 /** `status` is 0 when there was no answer. `document` is the problem document. */
 export class Problem extends Error {
   constructor(status, document) {
@@ -11,12 +18,16 @@ export class Problem extends Error {
   }
 }
 
-export async function ask(method, path, body, headers = {}) {
+export async function ask(method, path, body, key) {
   let response, answer;
   try {
     response = await fetch(`v1/${path}`, {
       method,
-      headers: body ? { "Content-Type": "application/json", ...headers } : headers,
+      headers: {
+        "Mtnd-Stream": streamId,
+        ...(body && { "Content-Type": "application/json" }),
+        ...(key && { "Idempotency-Key": key }),
+      },
       body: body && JSON.stringify(body),
       signal: AbortSignal.timeout(PATIENCE_MS),
     });
@@ -29,7 +40,7 @@ export async function ask(method, path, body, headers = {}) {
 }
 
 export const get = (path) => ask("GET", path);
-export const post = (path, body, headers) => ask("POST", path, body, headers);
+export const post = (path, body, key) => ask("POST", path, body, key);
 
 /** For a request that may be refused for want of what it names. */
 export async function getIfThere(path) {
@@ -47,24 +58,26 @@ export async function getIfThere(path) {
  */
 export async function follow(after, abort, { silenceMs, onOpen, onEvents }) {
   let watchdog = setTimeout(() => abort.abort(), silenceMs);
+  streamId = newKey();
   try {
     const response = await fetch(`v1/events?after=${after}`, {
-      headers: { Accept: "text/event-stream" },
+      headers: { Accept: "text/event-stream", "Mtnd-Stream": streamId },
       signal: abort.signal,
     });
-    if (!response.ok) throw new Problem(response.status, await response.json());
+    if (!response.ok || !response.body) throw new Problem(response.status, await response.json());
     const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
     onOpen();
-    for (let rest = ""; ;) {
+    for (let rest = ""; ; ) {
       const { value, done } = await reader.read();
       if (done) throw new Problem(0, { detail: "the stream ended" });
       clearTimeout(watchdog);
       watchdog = setTimeout(() => abort.abort(), silenceMs);
       const lines = (rest + value).split("\n");
-      rest = lines.pop();
+      rest = lines.pop() ?? "";
       onEvents(lines.filter((l) => l.startsWith("data: ")).map((l) => JSON.parse(l.slice(6))));
     }
   } finally {
+    streamId = "";
     clearTimeout(watchdog);
     abort.abort();
   }

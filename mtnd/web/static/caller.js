@@ -1,15 +1,14 @@
 // Looking up a 999 caller.
 
 import { get, post } from "./api.js";
-import { el, facts, joined, show } from "./dom.js";
-import { ellipseView } from "./ellipse.js";
-import { input } from "./forms.js";
-import { panel } from "./panels.js";
-import { openRequestFrom } from "./request_forms.js";
+import { button, el, facts, joined, show } from "./dom.js";
+import { input, panel, valuesOf } from "./forms.js";
+import { callerMap } from "./map.js";
+import { openCall, openRequest } from "./request_forms.js";
 import { peers } from "./state.js";
 import { changes } from "./sync.js";
 import { timeOfDay } from "./times.js";
-import { sentence } from "./words.js";
+import { callerCautions, degrees, extent, sentence } from "./words.js";
 
 const STATUSES = {
   available: "Located",
@@ -17,81 +16,69 @@ const STATUSES = {
   unsupported: "▲ This network gives no location",
   "no-match": "▲ BT has no record of this number",
 };
-const FLAGS = {
-  extension: "An extension: the caller may be at another site",
-  "pico-cell": "A pico cell",
-  underground: "Underground",
-  "call-operator": "Ask the BT operator",
-};
 // Events bring each better fix at once; this covers one that was missed.
 const POLL_MS = 3000;
 
 export function openCaller() {
   panel("caller", "Find a caller", () => {
-    const result = el("div.result", { "aria-live": "polite" });
-    let current = null;
-
-    async function onsubmit(event) {
+    const result = el("div");
+    function onsubmit(event) {
       event.preventDefault();
-      const search = (current = new Search(result, () => current === search && form.isConnected));
-      await search.start(form.elements.number.value);
+      // A new element, so that nothing of the last caller's can stay or come late.
+      const view = el("div.result");
+      result.replaceChildren(view);
+      locate(valuesOf(event.target).number, view);
     }
-
-    const number = input("Caller's number", "number", 8, { type: "tel", required: true });
-    const form = el("form.grid", { onsubmit }, number, el("button.primary.w4", "Locate"));
-    return [form, result];
+    // A number that has been looked up is no draft to be kept.
+    const oninput = (event) => event.stopPropagation();
+    const number = input("Caller's number", "number", 8, { type: "tel", required: true, oninput });
+    return [el("form.grid", { onsubmit }, number, el("button.primary.w4", "Locate")), result];
   });
 }
 
-class Search {
-  fixes = [];
+async function locate(number, view) {
+  const text = el("div.stack", { "aria-live": "polite" }, el("p.quiet", "Asking BT…"));
+  const uses = el("div.buttons");
+  view.append(uses, text);
+  const fixes = [];
+  let map;
 
-  constructor(view, wanted) {
-    this.view = view;
-    this.wanted = wanted;
-  }
-
-  async start(number) {
-    show(this.view, el("p.quiet", "Asking BT…"));
-    try {
-      this.draw(await post("locations", { number }));
-      while (this.wanted() && !this.answer.final) {
-        await nextHint();
-        await this.readAgain();
-      }
-    } catch (problem) {
-      if (this.wanted()) show(this.view, el("p.fault", `▲ No location: ${problem.message}`));
+  /** @param {CallerLocation} answer */
+  function draw(answer) {
+    const fix = answer.point && { ...answer.point, ...answer.ellipse };
+    if (fix && JSON.stringify(fix) !== JSON.stringify(fixes.at(-1))) {
+      fixes.push(fix);
+      if (!map) view.append((map = callerMap()).element);
+      map.showFixes(fixes);
     }
-  }
-
-  async readAgain() {
-    try {
-      this.draw(await get(`locations/${encodeURIComponent(this.answer.id)}`));
-    } catch (problem) {
-      // The last answer stays on show, but nothing better will come.
-      if (problem.status === 404) this.draw({ ...this.answer, final: true });
-    }
-  }
-
-  draw(answer) {
-    this.answer = answer;
-    if (!this.wanted()) return;
-    const fix = answer.point && answer.ellipse && { ...answer.point, ...answer.ellipse };
-    if (fix && JSON.stringify(fix) !== JSON.stringify(this.fixes.at(-1))) this.fixes.push(fix);
+    show(
+      uses,
+      button("Use in a call", () => openCall(answer)),
+      peers("client").length > 0 && button("Use in a request", () => openRequest(answer)),
+    );
     const more = answer.final ? "" : ", and asking again for a better fix";
     show(
-      this.view,
+      text,
       el("p", el("b", STATUSES[answer.status]), more),
-      answer.flags?.map((flag) => el("p.caution", `▲ ${FLAGS[flag] ?? flag}`)),
-      fix && ellipseView(this.fixes),
+      callerCautions(answer),
       details(answer),
-      peers("client").length > 0 &&
-        el(
-          "button",
-          { onclick: () => openRequestFrom(answer), "data-key": answer.id },
-          "Use in a request",
-        ),
     );
+  }
+
+  try {
+    let answer = await post("locations", { number });
+    while (view.isConnected) {
+      draw(answer);
+      if (answer.final) return;
+      await nextHint();
+      // The last answer stays on show, but once it has expired nothing better will come.
+      answer = await get(`locations/${encodeURIComponent(answer.id)}`).catch((problem) => ({
+        ...answer,
+        final: problem.status === 404,
+      }));
+    }
+  } catch (problem) {
+    show(text, el("p.fault", `▲ No location: ${problem.message}`));
   }
 }
 
@@ -103,21 +90,25 @@ function nextHint() {
   });
 }
 
+/** @param {CallerLocation} answer */
 function details(answer) {
-  const { point, grid, ellipse, vehicle = {} } = answer;
-  const confidence = ellipse?.confidence && `${ellipse.confidence}% confidence`;
+  const { point, grid, vehicle = {} } = answer;
+  const address = joined([...(answer.address ?? []), answer.postcode], "\n");
   return facts([
-    ["Number", joined([answer.number, answer.kind && `(${answer.kind})`])],
+    ["Number", joined([answer.phone ?? answer.number, answer.kind && `(${answer.kind})`])],
     ["Name", answer.name],
-    ["Address", joined([...(answer.address ?? []), answer.postcode], "\n")],
-    ["Position", point && `${point.lat.toFixed(5)}, ${point.lon.toFixed(5)}`],
+    [answer.kind === "mobile" ? "Antenna" : "Address", address],
+    ["Position", point ? degrees(point) : grid && "▲ This grid cannot be converted"],
     ["Grid", grid && `${grid.system} ${grid.x} ${grid.y}`],
-    ["Accuracy", ellipse && joined([`within ${ellipse.semi_major} m`, confidence], ", ")],
+    ["Accuracy", point && (extent(answer.ellipse) ?? "▲ Not given")],
     ["Fix taken", answer.time && timeOfDay(answer.time)],
     ["Network", answer.operator],
     ["Altitude", answer.altitude],
     ["Heading", answer.direction],
     ["Speed", answer.speed],
-    ...Object.entries(vehicle).map(([name, value]) => [sentence(name), [value].flat().join(", ")]),
+    ...Object.entries(vehicle).map(([name, value]) => [
+      sentence(name.replace("_", " ")),
+      [value].flat().join(", "),
+    ]),
   ]);
 }

@@ -1,12 +1,10 @@
-// Fields that are named for their place in a message, and sending what they hold.
+// Forms. They open beside the incident and the units, so that neither they nor an alert is hidden.
 
-import { post } from "./api.js";
-import { el } from "./dom.js";
-import { failureReceipt, receipt } from "./receipts.js";
-import { state } from "./state.js";
-import { agencyName } from "./words.js";
-
-const UNSURE = "The node did not answer, so this may or may not have been sent.";
+import { confirmed, failure } from "./acting.js";
+import { newKey } from "./api.js";
+import { button, byId, el, show } from "./dom.js";
+import { incidentLink, knownIncident, state } from "./state.js";
+import { agencyName, place, spelled } from "./words.js";
 
 /** `width` is in twelfths of the form. */
 function labelled(label, width, control) {
@@ -22,15 +20,19 @@ export function textArea(label, name, more = {}) {
 }
 
 /** `choices` are [value, words] pairs. */
-export function select(label, name, width, choices, { value, ...more } = {}) {
-  const options = choices.map(([code, text]) =>
+export function select(label, name, width, choices, options = {}) {
+  const { value, ...more } = options;
+  const list = choices.map(([code, text]) =>
     el("option", { value: code, selected: code === value }, text),
   );
-  return labelled(label, width, el("select", { name, ...more }, options));
+  return labelled(label, width, el("select", { name, ...more }, list));
 }
 
 export function codeSelect(label, name, width, table, blank, more) {
-  const codes = Object.entries(state.codes[table]);
+  const codes = Object.keys(state.codes[table]).map((code) => [code, spelled(table, code)]);
+  // JavaScript lists keys that are numbers first.
+  const numbered = (pair) => Number(/^\d/.test(pair[0]));
+  codes.sort((a, b) => numbered(a) - numbered(b));
   return select(label, name, width, blank === null ? codes : [["", blank], ...codes], more);
 }
 
@@ -41,17 +43,21 @@ export function peerSelect(width, peers) {
   return select("To", "to", width, [...blank, ...choices], { required: true });
 }
 
-export const group = (legend, ...fields) =>
-  el("fieldset", el("legend", legend), el("div.grid", fields));
+export const grid = (...fields) => el("div.grid", fields);
+export const group = (legend, ...fields) => el("fieldset", el("legend", legend), grid(fields));
+
+/** @returns {HTMLInputElement} */
+export const fieldOf = (form, name) => form.elements[name];
 
 /** The filled fields as an object. `cross_streets.0.name` is a path into it. */
-function valuesOf(form) {
+export function valuesOf(form) {
+  /** @type {Record<string, any>} */
   const values = {};
   for (const [name, given] of new FormData(form)) {
-    const value = given.trim();
+    const value = String(given).trim();
     if (!value) continue;
     const path = name.split(".");
-    const last = path.pop();
+    const last = path.pop() ?? name;
     const holder = path.reduce((object, key) => (object[key] ??= {}), values);
     holder[last] = last.endsWith("_count") ? Number(value) : value;
   }
@@ -62,78 +68,135 @@ function valuesOf(form) {
   return values;
 }
 
-function newKey() {
-  return [...crypto.getRandomValues(new Uint32Array(4))].map((part) => part.toString(36)).join("-");
+/** @type {Map<string, {frame: HTMLElement, edited: boolean, about?: Incident, close(): void}>} */
+const panels = new Map();
+
+/**
+ * Go to the panel with this key, making it if need be. `build(close)` gives its content.
+ * @param {Incident} [about]
+ */
+export function panel(key, title, build, about) {
+  const { frame } = panels.get(key) ?? newPanel(key, title, build, about);
+  drawPanels();
+  frame.scrollIntoView({ block: "nearest" });
+  const first = frame.querySelector("[data-first]") ?? frame.querySelector("input,select,textarea");
+  /** @type {HTMLElement} */ (first).focus();
+}
+
+function newPanel(key, title, build, about) {
+  const opener = /** @type {HTMLElement} */ (document.activeElement);
+  function close() {
+    const focusIsElsewhere = !frame.contains(document.activeElement);
+    panels.delete(key);
+    frame.remove();
+    if (focusIsElsewhere && document.activeElement !== document.body) return;
+    opener.focus();
+    if (document.activeElement === document.body) focusPage();
+  }
+  async function discard() {
+    const loss = ["What was typed has not been sent."];
+    if (!made.edited || (await confirmed(`Close “${title}”?`, loss, "Discard"))) close();
+  }
+  function onkeydown(event) {
+    if (event.key !== "Escape") return;
+    event.preventDefault();
+    discard();
+  }
+  const frame = el(
+    "section.panel.box",
+    {
+      "aria-label": about ? `${title}: ${place(about)}, ${about.id}` : title,
+      oninput: () => (made.edited = true),
+      onkeydown,
+    },
+    el("div.row", el("h2.grow", title), button("Close", discard, { kind: "small" })),
+    about && el("div.about"),
+    build(close),
+  );
+  const made = { frame, edited: false, about, close };
+  panels.set(key, made);
+  byId("panels").prepend(frame);
+  return made;
+}
+
+export const focusPage = () => byId(state.view === "board" ? "overview" : "page").focus();
+
+/** An incident's form that is still untouched does not follow the dispatcher to another. */
+export function closeStrayPanels() {
+  for (const { about, edited, close } of panels.values()) {
+    if (about && !edited && about.id !== state.page?.id) close();
+  }
+}
+
+const anotherOnShow = (id) => Boolean(state.page) && state.page?.id !== id;
+
+export function drawPanels() {
+  for (const { frame, about } of panels.values()) {
+    if (!about) continue;
+    show(
+      frame.querySelector(".about"),
+      el("a.place", { href: incidentLink(about.id) }, place(knownIncident(about.id) ?? about)),
+      anotherOnShow(about.id)
+        ? el("b.caution", "▲ NOT the incident on show")
+        : el("span.quiet", about.id),
+    );
+  }
 }
 
 /**
- * A form that sends one message. `fixed` joins its values, and `shape` may change them.
- * It keeps one idempotency key, so pressing Send again can never send twice.
+ * A panel that does one thing. `submit(values, key)` gives false to leave it open. The key is the
+ * same for every try, so pressing the button again can never do it twice.
+ * @param {{title: string, key?: string, about?: Incident, verb: string, fields: any, submit: Function}} form
  */
-export function messageForm({ fields, verb, fixed = {}, shape = (values) => values, onSent }) {
-  const key = newKey();
-  const fault = el("p.fault", { role: "alert" });
-  const submit = el("button.primary", verb);
-  let undelivered = null;
+export function openForm({ title, key = title, about, verb, fields, submit }) {
+  panel(`${key} ${about?.id}`, title, build, about);
 
-  async function onsubmit(event) {
-    event.preventDefault();
-    if (submit.ariaBusy === "true") return;
-    const { to, location_id, ...message } = shape({ ...fixed, ...valuesOf(form) });
-    // Trying again is the same incident, not a second one.
-    if (undelivered && undelivered.to === to) message.incident_id ??= undelivered.id;
-    submit.ariaBusy = "true";
-    fault.textContent = "";
-    try {
-      onSent(await send({ to, location_id, message }, key));
-    } catch (problem) {
-      if (problem.document.incident_id) undelivered = { to, id: problem.document.incident_id };
-      fault.textContent = explain(problem);
-      form.elements[problem.document.field]?.focus();
-    }
-    submit.ariaBusy = "false";
-  }
+  function build(close) {
+    const idempotencyKey = newKey();
+    const fault = el("p.fault", { role: "alert" });
+    const sender = el("button.primary", verb);
 
-  function onkeydown(event) {
-    if (event.key !== "Enter") return;
-    if (event.ctrlKey || event.metaKey) form.requestSubmit();
-    // A stray Enter must not send half an address.
-    if (event.ctrlKey || event.metaKey || event.target.matches("input, select"))
+    async function onsubmit(event) {
       event.preventDefault();
+      if (sender.ariaBusy === "true") return;
+      sender.ariaBusy = "true";
+      fault.textContent = "";
+      try {
+        const done = (await meant()) && (await submit(valuesOf(form), idempotencyKey));
+        if (done !== false) close();
+      } catch (problem) {
+        const id = problem.document?.incident_id;
+        // The incident holds what was typed, so the draft may go.
+        const onclick = problem.status === 503 ? close : undefined;
+        const link = el("a.link", { href: incidentLink(id), onclick }, "Open the incident");
+        show(fault, `▲ ${failure(problem)} `, id && !about && link);
+        fieldOf(form, problem.document?.field?.replace(/^request\./, ""))?.focus();
+      }
+      sender.ariaBusy = "false";
+    }
+
+    function onkeydown(event) {
+      if (event.key !== "Enter") return;
+      const sending = event.ctrlKey || event.metaKey;
+      // A stray Enter must not send half an address.
+      if (sending || event.target.matches("input, select")) event.preventDefault();
+      if (sending) form.requestSubmit();
+    }
+
+    const footer = el(
+      "div.footer",
+      fault,
+      el("div.buttons", sender, el("small.quiet", "Ctrl+Enter")),
+    );
+    const form = /** @type {HTMLFormElement} */ (
+      el("form", { onsubmit, onkeydown }, fields, footer)
+    );
+    return form;
   }
 
-  const hint = el("small.quiet", "or Ctrl+Enter");
-  const footer = el("div.footer", fault, el("div.buttons", submit, hint));
-  const form = el("form", { onsubmit, onkeydown }, fields, footer);
-  return form;
-}
-
-function explain(problem) {
-  if (problem.status === 0) return `▲ ${UNSURE} Sending it again is safe: it cannot go twice.`;
-  if (problem.document.field === "Idempotency-Key") {
-    return "▲ This form was already sent as it stood before. Close it, and send an update.";
+  function meant() {
+    if (!about || !anotherOnShow(about.id)) return true;
+    const where = place(knownIncident(about.id) ?? about);
+    return confirmed(`${verb}: ${where}?`, ["That is not the incident on show."], verb);
   }
-  return `▲ NOT SENT: ${problem.message}`;
-}
-
-async function send(body, key) {
-  const event = await post("messages", body, { "Idempotency-Key": key });
-  const to = event.message.type === "20" ? "the eavesdroppers" : agencyName(event.peer);
-  receipt(`Sent to ${to}`, event.warnings);
-  return event;
-}
-
-const underWay = new Set();
-
-/** For a button that needs no form. A double click sends once. */
-export async function sendAtOnce(to, message) {
-  const what = JSON.stringify(message);
-  if (underWay.has(what)) return;
-  underWay.add(what);
-  try {
-    await send({ to, message }, newKey());
-  } catch (problem) {
-    failureReceipt(problem.status === 0 ? UNSURE : `NOT SENT: ${problem.message}`);
-  }
-  setTimeout(() => underWay.delete(what), 1000);
 }

@@ -1,19 +1,19 @@
 // The header, the page's title, and the banner that says when the board is not live.
 
+import { receipt } from "./acting.js";
+import { unseenUpdates, waitingForUs } from "./alerts.js";
 import { ask } from "./api.js";
-import { unreadUpdates, waitingForUs } from "./alerts.js";
 import { openCaller } from "./caller.js";
-import { byId, el, joined, show } from "./dom.js";
-import { openNotice } from "./notice_form.js";
-import { failureReceipt } from "./receipts.js";
-import { openRequest } from "./request_forms.js";
+import { button, byId, el, joined, show } from "./dom.js";
+import { openCall, openNotice, openRequest } from "./request_forms.js";
 import { soundFor, soundState, toggleSound } from "./sound.js";
-import { mayAct, now, peers, state } from "./state.js";
+import { mayAct, noticePeers, now, peers, state } from "./state.js";
 import { timeOfDay } from "./times.js";
-import { openServiceStatus } from "./unit_forms.js";
+import { openServiceStatus } from "./units.js";
 import { meaning } from "./words.js";
 
-const SOUNDS = { on: "Sound: on", off: "Sound: off", blocked: "▲ Sound: press to allow" };
+const SOUNDS = { on: "Sound: on", off: "Sound: off", blocked: "▲ Allow sound" };
+const PAGES = { board: "Board", map: "Map", search: "Search", log: "Shift log", alerts: "Alerts" };
 const root = document.documentElement;
 
 export function setUpHeader() {
@@ -26,47 +26,59 @@ export function setUpHeader() {
   byId("logout").onclick = () =>
     ask("DELETE", "session").then(
       () => location.reload(),
-      (problem) => failureReceipt(`Not logged out: ${problem.message}`),
+      (problem) => receipt(`Not logged out: ${problem.message}`, [], "failed"),
     );
-}
-
-function setText(id, text) {
-  if (byId(id).textContent !== text) byId(id).textContent = text;
 }
 
 export function drawHeader() {
   const lost = state.lostSince !== null;
   drawLoss(lost);
-  const waiting = state.status ? waitingForUs() : [];
-  const causes = [...state.alerts, ...waiting, ...unreadUpdates()].map(({ id, seq }) => id ?? seq);
+  const causes = [
+    ...[...state.alerts, ...waitingForUs()].map(({ id }) => id),
+    ...unseenUpdates().map(({ id, unseen }) => `${id} ${unseen?.to}`),
+  ];
   soundFor(lost ? [...causes, "lost"] : causes);
   const mark = lost ? "NOT LIVE" : causes.length > 0 && `▲ ${causes.length}`;
-  document.title = joined([mark, state.status?.agency, "mtnd"], " · ");
-  if (!state.status || !state.session) return;
-  setText("agency", state.status.agency);
-  setText("agency-name", meaning("agencies", state.status.agency) ?? "");
-  setText("clock", timeOfDay(now()));
-  setText("live", state.live ? "● Live" : "✕ Not live");
-  setText("sound", SOUNDS[soundState()]);
-  setText("theme", root.dataset.theme === "dark" ? "Light" : "Dark");
-  setText("logout", `Log out ${state.session.name}`);
-  show(byId("actions"), mayAct() ? actions() : el("span.quiet", "Read-only"));
+  const { agency } = state.status;
+  document.title = joined([mark, agency, "mtnd"], " · ");
+  if (!state.session) return;
+  const words = {
+    agency,
+    "agency-name": meaning("agencies", agency),
+    clock: timeOfDay(now()),
+    live: state.live ? "● Live" : "✕ Not live",
+    sound: SOUNDS[soundState()],
+    theme: root.dataset.theme === "dark" ? "Light" : "Dark",
+    logout: `Log out ${state.session.name}${mayAct() ? "" : " (read-only)"}`,
+    pages: Object.entries(PAGES).map(([view, name]) => {
+      const href = view === "board" ? "#" : `#${view}`;
+      return el("a", { href, "aria-current": view === state.view && "page" }, name);
+    }),
+    actions: mayAct() && actions(),
+  };
+  for (const [id, content] of Object.entries(words)) show(byId(id), content);
+  document.body.classList.toggle("read-only", !mayAct());
 }
 
 function drawLoss(lost) {
   document.body.classList.toggle("lost", lost);
   byId("lost").hidden = !lost;
   if (!lost) return;
-  const remedy = state.session ? "Trying to reconnect." : "Log in again.";
+  const remedy = state.standby
+    ? "This node is the standby: use the active node's board."
+    : state.session
+      ? "Trying to reconnect."
+      : "Log in again.";
   const since = timeOfDay(state.lostSince);
-  setText("lost", `▲ NOT LIVE since ${since}. New requests and alerts are not shown. ${remedy}`);
+  show(byId("lost"), `▲ NOT LIVE since ${since}. New requests and alerts are not shown. ${remedy}`);
 }
 
 function actions() {
   return [
-    peers("client").length > 0 && el("button.primary", { onclick: openRequest }, "New request"),
-    state.status.eisec.length > 0 && el("button", { onclick: openCaller }, "Find a caller"),
-    el("button", { onclick: openServiceStatus }, "Unit status"),
-    peers("client", "server").length > 0 && el("button", { onclick: openNotice }, "Notice"),
+    button("New call", () => openCall(), { kind: "primary" }),
+    peers("client").length > 0 && button("New request", () => openRequest(), { kind: "primary" }),
+    state.status.eisec.length > 0 && button("Find a caller", openCaller),
+    button("Unit status", openServiceStatus),
+    noticePeers().length > 0 && button("Notice", openNotice),
   ];
 }

@@ -1,82 +1,168 @@
-// The buttons on an incident's page.
+// The buttons on an incident's page. Each keeps its place, whether or not it can be used.
 
-import { post } from "./api.js";
-import { el } from "./dom.js";
-import { sendAtOnce } from "./forms.js";
-import { failureReceipt } from "./receipts.js";
+import { actOn, confirmed, once, send } from "./acting.js";
+import { get, incidentPath } from "./api.js";
+import { button, el } from "./dom.js";
+import { grid, openForm, textArea } from "./forms.js";
+import { steadyOrder } from "./pointer.js";
 import { openMore, openUpdate } from "./request_forms.js";
-import { counterpart, mayAct, ours } from "./state.js";
-import { openUnitStatus } from "./unit_forms.js";
-import { spelled } from "./words.js";
+import { counterpart, incidentLink, involved, mayAct, ours, takenAtDesk } from "./state.js";
+import { candidates, fit, isFree, openOtherUnit, setStatus, standing } from "./units.js";
+import { agencyName, FINISHED, place, shortEquipment, statusName } from "./words.js";
 
-const NEXT = {
-  DI: ["RG", "OS", "CO"],
-  RG: ["OS", "CO"],
-  OS: ["TR", "CO", "AA"],
-  TR: ["AD"],
-  AD: ["A1", "AA"],
-  A1: ["AA"],
-};
+const MOST_OFFERED = 11;
+const FIT_WORDS = { substitute: "▲ Substitute", unfit: "▲ Unsuited" };
 
-function button(incident, label, onclick, kind = "", key = "") {
-  return el(`button.${kind}`, { onclick, "data-key": `${incident.id} ${key} ${label}` }, label);
-}
+/** @param {Incident} incident */
+export const mayUpdate = (incident) => ours(incident.requestor) || takenAtDesk(incident);
 
+/** @param {Incident} incident */
 export function incidentActions(incident) {
-  if (!mayAct()) return null;
-  const to = counterpart(incident);
-  const providing = ours(incident.provider);
-  const unanswered = providing && incident.requests.some((request) => !request.acknowledged);
-  const acknowledge = () => sendAtOnce(to, { type: "02", incident_id: incident.id });
+  const { id, requests, unseen } = incident;
+  const open = incident.state !== "closed";
+  const unanswered = requests.some((request) => !request.acknowledged && !request.telephoned);
+  const failed = open && (unanswered || incident.state === "undelivered");
+  const action = (label, act, usable = true, kind = "") =>
+    button(label, () => act(incident), { usable, kind, "data-key": `${id} ${label}` });
+  const print = el("a.button", { href: incidentLink(id, "print") }, "Print");
+  if (!mayAct()) return el("div.buttons", print);
+  const asking = ours(incident.requestor) && !takenAtDesk(incident);
   return el(
     "div.buttons",
-    unanswered && button(incident, "Acknowledge", acknowledge, "primary"),
-    to &&
-      button(incident, "Assign a unit", () => openUnitStatus(incident), providing ? "primary" : ""),
-    ours(incident.requestor) && [
-      button(incident, "Update", () => openUpdate(incident)),
-      button(incident, "Ask for more", () => openMore(incident)),
-    ],
-    incident.owed > 0 && button(incident, "No more needed", () => withdraw(incident.id)),
-    incident.state !== "closed" && button(incident, "Close here", () => close(incident.id)),
+    ours(incident.provider) &&
+      !takenAtDesk(incident) &&
+      action("Acknowledge", acknowledge, unanswered),
+    ours(incident.provider) &&
+      // A further update makes it another button, which the pointer's guard then notices.
+      button("Seen", () => markSeen(incident), {
+        usable: Boolean(unseen),
+        kind: unseen ? "due" : "",
+        "data-key": `${id} seen ${unseen?.to}`,
+      }),
+    action("Note", openNote),
+    mayUpdate(incident) && [action("Update", openUpdate), action("Ask for more", openMore)],
+    asking && action("Passed by telephone", markTelephoned, failed),
+    action("No more needed", withdraw, incident.owed > 0),
+    action("Cancel call", openCancel, open),
+    action("Close here", close, open),
+    print,
   );
 }
 
-export function unitActions(incident, unit) {
-  const to = counterpart(incident);
-  if (!mayAct() || !to || !ours(unit.agency)) return null;
-  const { unit_id, equipment } = unit;
-  const step = (status) => () =>
-    status === "TR"
-      ? openUnitStatus(incident, { unit_id, equipment, status })
-      : sendAtOnce(to, { type: "04", incident_id: incident.id, unit_id, equipment, status });
-  return el(
-    "div.buttons",
-    { role: "group", "aria-label": `Next status of ${unit_id}` },
-    (NEXT[unit.status] ?? []).map((status) =>
-      button(incident, spelled("unit_statuses", status), step(status), "small", unit_id),
-    ),
-    button(
-      incident,
-      "Other…",
-      () => openUnitStatus(incident, { unit_id, equipment }),
-      "small",
-      unit_id,
-    ),
-  );
-}
+const steady = steadyOrder("#assign", (unit) => unit.unit_id);
 
-const close = (id) =>
-  actHere(id, "close", `Close ${id} here? The other agency is not told, and no unit is called off.`);
-
-const withdraw = (id) =>
-  actHere(id, "withdraw", `No more units for ${id}? The other agency is not told: telephone them.`);
-
-async function actHere(id, action, question) {
-  if (!confirm(question)) return;
-  try {
-    await post(`incidents/${encodeURIComponent(id)}/${action}`);
-  } catch (problem) {
-    failureReceipt(`Nothing was done about ${id}: ${problem.message}`);
+/** @param {Incident} incident */
+export function assignButtons(incident) {
+  if (!mayAct() || !involved(incident)) return null;
+  /** @param {Unit} unit */
+  function offer(unit) {
+    const here = unit.incident_id === incident.id;
+    const caution = isFree(unit) ? FIT_WORDS[fit(incident, unit)] : standing(unit);
+    const remark = here ? "On this call" : (caution ?? `✓ ${shortEquipment(unit.equipment)}`);
+    const label = [el("b", unit.unit_id), " ", el("small", remark)];
+    return button(label, () => setStatus(incident, unit.unit_id, "DI"), {
+      usable: !here,
+      kind: caution ? "" : "free",
+      "aria-label": `Assign ${unit.unit_id} ${remark}`,
+      "data-key": `${incident.id} ${unit.unit_id}`,
+    });
   }
+  return el(
+    "div.cells",
+    { id: "assign" },
+    steady(candidates(incident)).slice(0, MOST_OFFERED).map(offer),
+    button("Other unit…", () => openOtherUnit(incident), { "data-key": incident.id }),
+  );
+}
+
+/** @param {Incident} incident */
+function acknowledge(incident) {
+  const what = `Acknowledgment: ${place(incident)}`;
+  const message = { type: "02", incident_id: incident.id };
+  once(`acknowledge ${incident.id}`, what, (key) =>
+    send({ to: counterpart(incident), message }, key, what),
+  );
+}
+
+/** @param {Incident} incident */
+export function markSeen({ id, unseen }) {
+  once(`seen ${id} ${unseen?.to}`, id, () => actOn(id, "seen", { through: unseen?.to }, "Seen"));
+}
+
+/** @param {Incident} incident */
+export const addNote = (incident, text, key) =>
+  actOn(incident.id, "notes", { text }, `Noted: ${place(incident)}`, key);
+
+/** @param {Incident} incident */
+export function openNote(incident) {
+  openForm({
+    title: "Note",
+    about: incident,
+    verb: "Add the note",
+    fields: grid(textArea("Kept here, and sent to nobody", "text", { required: true })),
+    submit: ({ text }, key) => addNote(incident, text, key),
+  });
+}
+
+/** @param {Incident} incident */
+function confirmThen(incident, route, verb, reasons) {
+  const what = `${verb}: ${place(incident)}`;
+  once(`${route} ${incident.id}`, what, async () => {
+    if (!(await confirmed(`${what}?`, reasons, verb))) return false;
+    return actOn(incident.id, route, undefined, what);
+  });
+}
+
+/** @param {Incident} incident */
+function untold({ via, requestor, provider }) {
+  const other = agencyName(ours(requestor) ? provider : requestor);
+  return via === "own" ? [] : [`${other} is not told: telephone them.`];
+}
+
+/** @param {Incident} incident */
+const owing = ({ owed }) => (owed > 0 ? [`${owed} more ${owed > 1 ? "are" : "is"} owed.`] : []);
+
+/** @param {Incident} incident */
+function withdraw(incident) {
+  confirmThen(incident, "withdraw", "No more needed", [...owing(incident), ...untold(incident)]);
+}
+
+/** @param {Incident} incident */
+function markTelephoned(incident) {
+  const reason = `Confirm only if ${agencyName(incident.provider)} has taken it. Its alerts clear.`;
+  confirmThen(incident, "telephoned", "Passed by telephone", [reason]);
+}
+
+/** What ending a call leaves undone, by the node's word. */
+async function looseEnds(id) {
+  /** @type {Incident} */
+  const incident = await get(incidentPath(id));
+  const working = incident.units
+    .filter((unit) => !FINISHED.includes(unit.status))
+    .map((u) => `${u.unit_id} is ${statusName(u.status)}, and stays on this call until it clears.`);
+  return [...working, ...owing(incident), ...untold(incident)];
+}
+
+/** @param {Incident} incident */
+function close(incident) {
+  const what = `Close here: ${place(incident)}`;
+  once(`close ${incident.id}`, what, async () => {
+    if (!(await confirmed(`${what}?`, await looseEnds(incident.id), "Close it"))) return false;
+    return actOn(incident.id, "close", undefined, `Closed: ${place(incident)}`);
+  });
+}
+
+/** @param {Incident} incident */
+function openCancel(incident) {
+  openForm({
+    title: "Cancel the call",
+    about: incident,
+    verb: "Cancel the call",
+    fields: grid(textArea("Reason", "reason", { required: true, rows: 2 })),
+    async submit(values) {
+      const [where, ends] = [place(incident), await looseEnds(incident.id)];
+      if (!(await confirmed(`Cancel the call: ${where}?`, ends, "Cancel it"))) return false;
+      return actOn(incident.id, "cancel", values, `Cancelled: ${where}`);
+    },
+  });
 }

@@ -1,11 +1,12 @@
-// Everything about one incident.
+// Everything about one incident: the page to work it from, and the page that prints it.
 
-import { incidentActions, unitActions } from "./incident_actions.js";
-import { byId, el, facts, joined, show } from "./dom.js";
-import { earlierPlace, stateBadge, urgencyBadge } from "./incidents.js";
+import { button, el, facts, joined, table } from "./dom.js";
+import { assignButtons, incidentActions } from "./incident_actions.js";
+import { news, stateBadge, urgencyBadge } from "./incidents.js";
 import { planView } from "./plan.js";
-import { state } from "./state.js";
-import { between, runningClock, timeOfDay } from "./times.js";
+import { incidentLink, involved, mayAct, now, ours, state } from "./state.js";
+import { between, dateAndTime, runningClock, timeOfDay } from "./times.js";
+import { openCorrection, STATUSES, setStatus, undoStatus } from "./units.js";
 import * as words from "./words.js";
 
 const CONTROL_NAMES = (
@@ -15,67 +16,102 @@ const CONTROL_NAMES = (
 const FLAGS = { S: "Sent", R: "Received", U: "▲ Undeliverable" };
 const ASKED = { "01": "Requested", "05": "More requested", "06": "Handed off" };
 
-export function drawIncidentPage() {
-  const { page } = state;
-  byId("overview").hidden = Boolean(page);
-  byId("incident").hidden = !page;
-  if (!page) return;
-  const back = el("a.back", { href: "#", "data-key": "back" }, "← All incidents");
-  const { incident } = page;
-  if (!incident) {
-    const text = incident === null ? `There is no incident ${page.id} here.` : "Loading…";
-    show(byId("incident"), back, el("p.empty", text));
-    return;
-  }
-  show(
-    byId("incident"),
-    back,
-    heading(incident),
-    incident.gaps?.map(gap),
-    incidentActions(incident),
-    el("div.columns", section("Location", location(incident)), section("Call", call(incident))),
-    incident.changes.length > 0 && section("Changes", changes(incident)),
-    section("Remarks", remarks(incident)),
-    section("Timeline", timelines(incident)),
-    incident.plan && section("Plan", planView(incident.plan)),
-    section("Packets", el("ol.bare.packets", page.events.map(packetRow))),
-  );
+/** @param {(incident: Incident) => any} draw */
+const whenLoaded = (draw) => () => {
+  const { id, incident } = state.page ?? {};
+  if (incident) return el("div.stack", { id: "incident", "data-key": id }, draw(incident));
+  return el("p.empty", incident === null ? `There is no incident ${id} here.` : "Loading…");
+};
+
+// The controls come first, under a heading of fixed height, so that what grows moves none of them.
+export const incidentPage = whenLoaded((incident) => [
+  heading(incident),
+  incidentActions(incident),
+  mayAct() && involved(incident) && section("Assign a unit", assignButtons(incident)),
+  incident.units.length > 0 &&
+    section(
+      "Units on this call",
+      incident.units.map((unit) => unitRow(incident, unit)),
+    ),
+  record(incident, timeOfDay),
+  el(
+    "section",
+    el("h3.label", "Packets"),
+    el("ol.bare.packets.box.padded", state.page?.events.map(packetRow)),
+  ),
+]);
+
+export const printPage = whenLoaded((incident) => [
+  el(
+    "div.buttons.unprinted",
+    button("Print", () => print(), { kind: "primary" }),
+    el("a.button", { href: incidentLink(incident.id) }, "Back to the incident"),
+  ),
+  el(
+    "div",
+    el("p.quiet", `${words.agencyName(state.status.agency)} · incident ${incident.id}`),
+    el("h2.place", incident.test && "TEST: ", words.place(incident)),
+    el("p", words.complaint(incident)),
+    el("p", `Code ${incident.urgency} · ${words.stateWords(incident)}`),
+  ),
+  record(incident, dateAndTime),
+  incident.units.length > 0 && boxed("Units", unitTimes(incident)),
+  el("p.quiet", `As it stood at ${dateAndTime(now())}, for ${state.session?.name}.`),
+]);
+
+const section = (title, content) =>
+  el("section", { "data-key": title }, el("h3.label", title), content);
+const boxed = (title, content) => section(title, el("div.box.padded", content));
+
+/** @param {Incident} incident */
+function record(incident, when) {
+  return [
+    incident.gaps?.map(({ from, to }) =>
+      el("p.caution", `▲ Not monitored from ${when(from)} to ${when(to)}: traffic may be missing.`),
+    ),
+    el(
+      "div.columns",
+      el("div.stack", boxed("Location", location(incident)), boxed("Call", call(incident))),
+      el(
+        "div.stack",
+        boxed("History", history(incident, when)),
+        incident.plan && boxed("Plan", planView(incident.plan)),
+      ),
+    ),
+  ];
 }
 
-const section = (title, content) => el("section", el("h3", title), el("div.box.padded", content));
-
+/** @param {Incident} incident */
 function heading(incident) {
-  const closed = incident.state === "closed";
+  const { opened, closed } = incident;
   return el(
-    `div.card.${incident.test ? "test" : ""}`,
+    `div.card.heading.box.${incident.test ? "test" : ""}`,
     urgencyBadge(incident),
     el(
       "div.what",
-      el("h2.place", words.place(incident)),
-      earlierPlace(incident),
-      el("span.line.quiet", `${incident.id} · opened ${timeOfDay(incident.opened)}`),
+      el("h2.place.line", words.place(incident)),
+      el("span.line", words.complaint(incident)),
+      el("span.line", joined([...words.requested(incident), incident.request.text], " · ")),
+      el("span.line", news(incident)),
     ),
-    el("span.progress", stateBadge(incident)),
     el(
       "span.age",
-      closed ? between(incident.opened, incident.closed) : runningClock(incident.opened),
+      closed ? between(opened, closed) : runningClock(opened),
+      el("small.id", incident.id),
+      stateBadge(incident),
     ),
   );
 }
 
-function gap({ from, to }) {
-  return el(
-    "p.caution",
-    `▲ Not monitored from ${timeOfDay(from)} to ${timeOfDay(to)}: traffic may be missing.`,
-  );
-}
-
+/** @param {Incident} incident */
 function location(incident) {
   const { point, unconfirmed = [] } = incident;
   const request = words.confirmed(incident);
   const doubted = unconfirmed.map(
     (path) => `${words.fieldName(path)}: ${words.valueAt(incident.request, path)}`,
   );
+  const onMap =
+    point && el("a.link", { href: incidentLink(incident.id, "map") }, words.degrees(point));
   return facts([
     ["Address", words.street(request.address)],
     ["Apartment", request.apartment],
@@ -83,7 +119,8 @@ function location(incident) {
     ["Cross streets", words.crossStreets(request)],
     ["Place", request.place_name],
     ["Directions", request.additional_location],
-    ["Position", point ? `${point.lat.toFixed(5)}, ${point.lon.toFixed(5)}` : request.position],
+    ["Position", onMap ?? request.position],
+    ["Accuracy", point && incident.shape && `within ${Math.ceil(incident.shape.radius)} m`],
     ["County map", request.county_map],
     ["Thomas map", request.thomas_map],
     [
@@ -94,103 +131,149 @@ function location(incident) {
   ]);
 }
 
-function changes(incident) {
-  return facts(
-    incident.changes.map(({ time, field, from, to, undelivered }) => [
-      timeOfDay(time),
-      [
-        undelivered && el("b.caution", "▲ Not delivered: "),
-        `${words.fieldName(field)} from ${from} to `,
-        el("b", to),
-      ],
-    ]),
-  );
-}
-
+/** @param {Incident} incident */
 function call(incident) {
   const { request } = incident;
   const party = request.reporting_party;
   const agency = (code, own) =>
     joined([words.withCode("agencies", code), own && `their id ${own}`], ", ");
+  const meanings = !words.planWords(incident.plan) && words.described(incident.descriptions);
   return facts([
-    ["Requestor", agency(incident.requestor, request.requestor_incident_id)],
+    ["Came by", words.VIAS[incident.via]],
+    [
+      "Requestor",
+      incident.via !== "own" && agency(incident.requestor, request.requestor_incident_id),
+    ],
     ["Provider", agency(incident.provider, incident.provider_incident_id)],
     ["Wanted", words.requested(incident).join("\n")],
     ["Response", words.withCode("response_codes", request.response_code)],
-    [
-      "Determinant",
-      request.determinant && [request.determinant, words.described(incident.descriptions)],
-    ],
+    ["Determinant", request.determinant && [request.determinant, meanings]],
     ["Incident code", words.withCode("incident_codes", request.incident_code)],
     ["Caller", party && joined([party.name, party.phone, party.location], " · ")],
     ["Call back", party && words.spelled("party_availabilities", party.available ?? "U")],
   ]);
 }
 
-function remarks({ opened, request, remarks: later }) {
-  const all = request.text ? [{ time: opened, text: request.text }, ...later] : later;
-  if (all.length === 0) return el("p.quiet", "None.");
-  return facts(
-    all.map(({ time, text, undelivered }) => [
-      timeOfDay(time),
-      [undelivered && el("b.caution", "▲ Not delivered: "), text],
+/**
+ * All that was asked, said, changed and corrected, in order. What nobody has seen is marked.
+ * @param {Incident} incident
+ */
+function history(incident, when) {
+  const { unseen, cancelled, closed, opened, request } = incident;
+  const fresh = (time) => unseen && time >= unseen.from && [el("b.new", "NEW"), " "];
+  const unsent = (undelivered) => undelivered && el("b.caution", "▲ Not delivered: ");
+  const signed = (by) => by && el("span.quiet", ` — ${by}`);
+  /** @type {any[][]} */
+  const entries = [
+    ...incident.requests.flatMap(({ type, time, acknowledged, telephoned, late }) => [
+      [time, type === "05" && fresh(time), ASKED[type]],
+      [acknowledged, "Acknowledged", late && el("b.caution", " ▲ late")],
+      [telephoned, "Passed by telephone"],
     ]),
+    [request.text && opened, request.text],
+    ...incident.changes.map(({ time, field, from, to, undelivered }) => [
+      time,
+      [fresh(time), unsent(undelivered), `${words.fieldName(field)} from ${from} to `, el("b", to)],
+    ]),
+    ...incident.remarks.map(({ time, text, undelivered, local, by }) => [
+      time,
+      [local ? el("b", "Note: ") : fresh(time), unsent(undelivered), text, signed(by)],
+    ]),
+    ...(incident.corrections ?? []).map((made) => [
+      made.time,
+      el("b", "Corrected: "),
+      `${words.unitName(made)} ${words.statusName(made.status)} at ${when(made.from)} `,
+      made.to ? `is now ${when(made.to)}` : "was taken back",
+      [made.reason && ` (${made.reason})`, signed(made.by)],
+    ]),
+    cancelled
+      ? [cancelled.time, el("b", "Cancelled: "), cancelled.reason, signed(cancelled.by)]
+      : [closed, words.stateWords(incident)],
+  ].filter(([time]) => time);
+  if (entries.length === 0) return el("p.caution", "▲ It never left.");
+  entries.sort(([a], [b]) => a.localeCompare(b));
+  return facts(entries.map(([time, ...said]) => [when(time), said]));
+}
+
+/**
+ * @param {Incident} incident
+ * @param {Assignment} unit
+ */
+function unitDetails(incident, unit) {
+  const asked = incident.requests[unit.fills ?? -1]?.equipment;
+  return joined(
+    [
+      unit.substitute && `▲ In place of ${words.spelled("requested_equipment", asked)}`,
+      unit.destination && `To ${words.withCode("destinations", unit.destination)}`,
+      unit.passenger_count !== undefined && `${unit.passenger_count} aboard`,
+      words.spelled("response_codes", unit.response_code),
+      unit.text,
+      words.unitEquipment(unit.equipment),
+    ],
+    " · ",
   );
 }
 
-function timelines(incident) {
-  const asks = incident.requests.flatMap(({ type, time, acknowledged }) => [
-    [ASKED[type], time],
-    ...(acknowledged ? [["Acknowledged", acknowledged]] : []),
-  ]);
-  return [
-    el("div.timeline", el("div.who", el("b", "Request")), steps(incident, asks)),
-    incident.units.map((unit) => unitTimeline(incident, unit)),
-  ];
-}
-
-function unitTimeline(incident, unit) {
-  const name = (status) => words.spelled("unit_statuses", status);
-  const times = Object.entries(unit.times).map(([status, time]) => [name(status), time]);
-  const asked = words.spelled("requested_equipment", incident.requests[unit.fills]?.equipment);
-  const transport = [
-    unit.destination && `To ${words.withCode("destinations", unit.destination)}`,
-    unit.passenger_count !== undefined && `${unit.passenger_count} aboard`,
-    words.spelled("response_codes", unit.response_code),
-    unit.text,
-  ];
+/**
+ * A cell for each status, with its time. For our own units the cells are the buttons.
+ * @param {Incident} incident
+ * @param {Assignment} unit
+ */
+function unitRow(incident, unit) {
+  const name = words.unitName(unit);
+  const acting = mayAct() && involved(incident);
+  const mine = acting && ours(unit.agency);
+  function cell(status) {
+    const time = unit.times[status];
+    const content = [
+      el("span", words.statusName(status)),
+      el("small", time ? timeOfDay(time) : "–"),
+    ];
+    const marks = {
+      "aria-current": status === unit.status && "step",
+      "data-key": status,
+      title: time && `${between(incident.opened, time)} after the call`,
+    };
+    const kind = time ? "reached" : "";
+    if (!mine) return el(`div.${kind}`, marks, content);
+    return button(content, () => setStatus(incident, unit.unit_id, status), { kind, ...marks });
+  }
+  const details = unitDetails(incident, unit);
   return el(
-    "div.timeline",
+    "div.unit.box",
+    { role: "group", "aria-label": name, "data-key": name },
     el(
       "div.who",
-      el("b", `${unit.agency} ${unit.unit_id}`),
-      el("small.quiet", words.unitEquipment(unit.equipment)),
-      unit.substitute && el("small.caution", `▲ In place of ${asked}`),
+      el("b", name),
+      el("small.grow.line", { title: details }, details),
+      acting && button("Correct a time", () => openCorrection(incident, unit), { kind: "small" }),
+      mine && button("Undo", () => undoStatus(incident, unit), { kind: "small" }),
     ),
-    steps(incident, times, name(unit.status)),
-    transport.some(Boolean) && el("p.quiet", joined(transport, " · ")),
-    unitActions(incident, unit),
+    el("div.cells.steps", STATUSES.map(cell)),
   );
 }
 
-function steps(incident, times, current) {
-  if (times.length === 0) return el("p.caution", "▲ It never left.");
-  return el(
-    "ol.bare.steps",
-    times.map(([name, time]) =>
-      el(
-        "li",
-        { "aria-current": name === current && "step" },
-        el("span", name),
-        el("small.quiet", `${timeOfDay(time)} +${between(incident.opened, time)}`),
-      ),
+/** @param {Incident} incident */
+function unitTimes(incident) {
+  return incident.units.map((unit) => [
+    el("p", el("b", words.unitName(unit)), " ", unitDetails(incident, unit)),
+    table(
+      ["Status", "Time", "After the call"],
+      Object.entries(unit.times).map(([status, time]) => [
+        words.statusName(status),
+        dateAndTime(time),
+        between(incident.opened, time),
+      ]),
     ),
-  );
+  ]);
 }
 
+/** @param {NodeEvent} event */
 function packetRow(event) {
-  const way = { in: "from", out: "to" }[event.direction] ?? "with";
-  const what = event.packet ? `${FLAGS[event.flag]} ${way} ${event.peer}` : event.text;
+  const way = { in: "from", out: "to" }[event.direction ?? ""] ?? "with";
+  const fate =
+    event.role === "desk" ? "At the desk" : `${FLAGS[event.flag ?? ""]} ${way} ${event.peer}`;
+  const what = event.packet ? fate : event.text;
   return el(
     "li",
     el("small.quiet", joined([timeOfDay(event.time), what, event.by && `by ${event.by}`], " · ")),
@@ -200,7 +283,7 @@ function packetRow(event) {
 }
 
 function withControlsShown(packet) {
-  return packet.split(/([\x00-\x1f\x7f-\x9f])/).map((part, place) => {
+  return packet.split(/(\p{Cc})/u).map((part, place) => {
     if (place % 2 === 0) return part;
     const code = part.charCodeAt(0);
     return el("kbd", CONTROL_NAMES[code] ?? `x${code.toString(16)}`);

@@ -1,41 +1,74 @@
-// Logs in, then draws the board whenever its state changes.
+// Logs in, turns the pages, and draws the board whenever its state changes.
 
-import { drawAlerts } from "./alerts.js";
+import { alertsPage, drawAttention } from "./alerts.js";
 import { get, post } from "./api.js";
-import { byId } from "./dom.js";
+import { drawMeaning, setUpKeyboard } from "./commands.js";
+import { byId, show } from "./dom.js";
+import { closeStrayPanels, drawPanels, focusPage } from "./forms.js";
 import { drawHeader, setUpHeader } from "./header.js";
-import { drawIncidentPage } from "./incident_page.js";
+import { incidentPage, printPage } from "./incident_page.js";
 import { drawIncidents } from "./incidents.js";
+import { mapPage } from "./map.js";
+import { guardPresses } from "./pointer.js";
+import { searchPage, shiftLogPage } from "./records.js";
 import { drawSide } from "./side.js";
-import { state } from "./state.js";
+import { fragment, state } from "./state.js";
 import { changes, refresh, stayLive } from "./sync.js";
 import { tickClocks } from "./times.js";
 import { sentence } from "./words.js";
 
-const fragment = (name) => new URLSearchParams(location.hash.slice(1)).get(name);
-const login = byId("login");
+const page = byId("page");
+const login = /** @type {HTMLFormElement} */ (byId("login"));
+
+// Each makes its page, and gives what keeps that current.
+const redrawn = (content) => () => () => show(page, content());
+const drawnOnce = (content) => () => page.append(content());
+const VIEWS = {
+  incident: redrawn(incidentPage),
+  print: redrawn(printPage),
+  alerts: redrawn(alertsPage),
+  search: drawnOnce(searchPage),
+  log: drawnOnce(shiftLogPage),
+  map() {
+    const { element, update } = mapPage();
+    page.append(element);
+    return update;
+  },
+};
+let turned = true;
+let drawPage;
 
 function draw() {
   drawHeader();
   if (state.live) byId("board").hidden = false;
   if (byId("board").hidden) return;
-  drawAlerts();
+  drawAttention();
   drawIncidents();
-  drawIncidentPage();
   drawSide();
+  drawPanels();
+  drawMeaning();
+  if (turned) makePage();
+  drawPage?.();
+}
+
+function makePage() {
+  turned = false;
+  page.hidden = state.view === "board";
+  page.replaceChildren();
+  drawPage = VIEWS[state.view]?.();
+  focusPage();
+  /** @type {HTMLElement | null} */ (page.querySelector("[data-first]"))?.focus();
 }
 
 function turnPage() {
   if (fragment("token")) return location.reload();
-  const id = fragment("incident");
-  // Leaving a page counts as having read it, too.
-  state.unread.delete(state.page?.id);
-  state.unread.delete(id);
-  state.page = id ? { id } : null;
+  state.view = Object.keys(VIEWS).find((view) => fragment(view) !== null) ?? "board";
+  const id = fragment(state.view);
+  state.page = id ? { id, incident: state.open.get(id), events: [] } : null;
+  turned = true;
+  closeStrayPanels();
   refresh("page");
   draw();
-  byId("centre").scrollTo(0, 0);
-  if (id) byId("incident").focus();
 }
 
 async function logIn(token) {
@@ -43,24 +76,24 @@ async function logIn(token) {
     await post("session", { token });
     return true;
   } catch (problem) {
-    login.querySelector(".fault").textContent = `▲ ${sentence(problem.message)}.`;
+    show(byId("login-fault"), `▲ ${sentence(problem.message)}.`);
     return false;
   }
 }
 
 async function askForToken() {
   byId("board").hidden = true;
-  login.hidden = false;
-  login.elements.token.focus();
+  byId("entrance").hidden = false;
+  login.token.focus();
   await new Promise((resolve) => {
     login.onsubmit = async (event) => {
       event.preventDefault();
-      if (await logIn(login.elements.token.value)) resolve();
+      if (await logIn(login.token.value)) resolve(true);
     };
   });
   login.reset();
-  login.querySelector(".fault").textContent = "";
-  login.hidden = true;
+  show(byId("login-fault"));
+  byId("entrance").hidden = true;
 }
 
 // A fragment reaches no server or log, and is taken out of the history at once.
@@ -70,24 +103,17 @@ if (linked) {
   await logIn(linked);
 }
 setUpHeader();
+setUpKeyboard();
+guardPresses();
 changes.addEventListener("change", draw);
 addEventListener("hashchange", turnPage);
-// A link to the page that is already open changes no address.
-byId("waiting").addEventListener("click", ({ target }) => {
-  if (target.closest("a")?.hash === location.hash) turnPage();
-});
 setInterval(() => {
   tickClocks();
   drawHeader();
 }, 500);
 turnPage();
-if (
-  await get("session").then(
-    () => false,
-    (problem) => problem.status === 401,
-  )
-)
-  await askForToken();
+const refusal = await get("session").catch((problem) => problem);
+if (refusal.status === 401) await askForToken();
 for (;;) {
   await stayLive().catch(() => (state.session = null));
   await askForToken();

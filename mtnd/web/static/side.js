@@ -1,10 +1,10 @@
 // Units, circuits and notices.
 
 import { byId, el, joined, show } from "./dom.js";
-import { incidentLink } from "./incidents.js";
-import { ours, state } from "./state.js";
-import { timeOfDay } from "./times.js";
-import { agencyName, sentence, spelled, unitEquipment } from "./words.js";
+import { incidentLink, knownIncident, ours, state } from "./state.js";
+import { runningClock, timeOfDay } from "./times.js";
+import { byUnitId, isFree, standing } from "./units.js";
+import { agencyName, place, sentence, shortEquipment } from "./words.js";
 
 const ROLES = {
   client: "MTN to",
@@ -12,7 +12,6 @@ const ROLES = {
   eavesdrop: "Eavesdropper",
   monitor: "Monitoring",
 };
-const FREE = "Available";
 
 export function drawSide() {
   drawUnits();
@@ -24,48 +23,38 @@ export function drawSide() {
   );
 }
 
-function standing(unit) {
-  if (unit.incident_id) return spelled("unit_statuses", unit.status);
-  if (unit.service !== "I") return spelled("service_statuses", unit.service);
-  return unit.status === "A1" ? spelled("unit_statuses", unit.status) : FREE;
-}
-
+/** In the order of their names, so that a unit is always in the same place. */
 function drawUnits() {
-  const { unit_statuses, service_statuses } = state.codes;
-  const order = [FREE, ...Object.values(unit_statuses), ...Object.values(service_statuses)];
   const agencies = [...new Set(state.units.map((unit) => unit.agency))];
-  agencies.sort((a, b) => ours(b) - ours(a));
+  agencies.sort((a, b) => Number(ours(b)) - Number(ours(a)));
   show(
     byId("units"),
     agencies.map((agency) => {
-      const units = state.units.filter((unit) => unit.agency === agency);
-      units.sort((a, b) => a.unit_id.localeCompare(b.unit_id, "en", { numeric: true }));
-      const groups = order.map((name) => [name, units.filter((unit) => standing(unit) === name)]);
+      const units = state.units.filter((unit) => unit.agency === agency).sort(byUnitId);
+      const free = `${units.filter(isFree).length} of ${units.length} free`;
       return el(
-        "div.box.padded",
-        el("h3", agencyName(agency)),
-        el(
-          "dl.facts",
-          groups
-            .filter(([, members]) => members.length)
-            .map(([name, members]) => [el("dt", name), el("dd.chips", members.map(chip))]),
-        ),
+        "div.box",
+        el("div.row", el("h3.grow.line", agencyName(agency)), el("small.quiet.whole", free)),
+        units.map(unitRow),
       );
     }),
     agencies.length === 0 && el("p.box.empty", "No unit has reported yet."),
   );
 }
 
-function chip(unit) {
-  const title = unitEquipment(unit.equipment);
-  if (!unit.incident_id) {
-    return el(`span.chip.${unit.service === "I" ? "free" : "off"}`, { title }, unit.unit_id);
-  }
-  const key = `${unit.agency} ${unit.unit_id}`;
+/** @param {Unit} unit */
+function unitRow(unit) {
+  const id = unit.incident_id;
+  const incident = id && knownIncident(id);
+  const [kind, sign] = id ? ["busy", "►"] : isFree(unit) ? ["free", "✓"] : ["off", "✕"];
+  const where = incident ? joined([incident.closed && "▲ Closed:", place(incident)]) : id;
   return el(
-    "a.chip",
-    { title, href: incidentLink(unit.incident_id), "data-key": key },
-    unit.unit_id,
+    `${id ? "a" : "div"}.roster.${kind}`,
+    { href: id && incidentLink(id), title: where, "data-key": unit.unit_id },
+    el("b.line", unit.unit_id),
+    el("span.line.standing", `${sign} ${standing(unit)}`),
+    el("small.line.quiet", where ?? shortEquipment(unit.equipment)),
+    el("small.quiet", id && runningClock(unit.updated)),
   );
 }
 
@@ -74,9 +63,9 @@ function drawLinks() {
   show(
     byId("links"),
     linkRow(`${sentence(cad_mode)} CAD`, cad === "up"),
-    circuits.map(({ role, peer, up, since }) =>
+    circuits.map(({ role, peer, up, since, via = "mtn" }) =>
       linkRow(
-        `${ROLES[role]} ${agencyName(peer)}`,
+        `${(ROLES[role] ?? role).replace("MTN", via.toUpperCase())} ${agencyName(peer)}`,
         up,
         `since ${timeOfDay(since)}`,
         role === "eavesdrop",
@@ -92,16 +81,18 @@ function linkRow(name, up, detail, harmless = false) {
   return el("li.row", el("span.grow", name, !up && el("small.quiet", detail)), mark);
 }
 
+/** @param {NodeEvent} event */
 function noticeRow({ time, direction, peer, flag, message }) {
+  const { sender, receiver, type, text } = /** @type {Message} */ (message);
   const heading = [
     timeOfDay(time),
-    `${direction === "out" ? "to" : "from"} ${joined([peer, message.sender && `(${message.sender})`])}`,
-    message.receiver && `for ${message.receiver}`,
-    message.type === "10" && "operational",
+    `${direction === "out" ? "to" : "from"} ${joined([peer, sender && `(${sender})`])}`,
+    receiver && `for ${receiver}`,
+    type === "10" && "operational",
     flag === "U" && direction === "out" && "▲ not delivered",
   ];
   return el(
     "li.row",
-    el("span.grow", el("small.quiet", joined(heading, " · ")), el("span.prose", message.text)),
+    el("span.grow", el("small.quiet", joined(heading, " · ")), el("span.prose", text)),
   );
 }

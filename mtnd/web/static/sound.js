@@ -3,7 +3,7 @@
 const SETTING = "mtnd-sound";
 const REPEAT_MS = 20_000;
 
-let audio = null;
+let audio;
 let known = new Set();
 let lastChime = 0;
 

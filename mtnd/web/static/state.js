@@ -1,21 +1,38 @@
 // What the board knows. `sync.js` fills it, and views read it.
 
 export const state = {
+  /** @type {{name: string, read_only: boolean} | null} */
   session: null,
-  status: null,
+  /** @type {Status} */
+  status: { agency: "", time: "", seq: 0, cad: "", cad_mode: "", circuits: [], eisec: [] },
+  /** @type {BoardSettings} */
+  settings: { fitness: {} },
+  /** @type {Record<string, Cells>} */
   codes: {},
+  /** @type {Alert[]} */
   alerts: [],
+  /** @type {Unit[]} */
   units: [],
+  /** @type {Map<string, Incident>} */
   open: new Map(),
+  /** @type {Map<string, Incident>} */
   closed: new Map(),
+  /** @type {NodeEvent[]} */
   notices: [],
-  // The latest update event of each incident of ours that nobody at this screen has opened since.
-  unread: new Map(),
-  // The incident page's {id, incident, events}. `incident` is null for an unknown id.
+  // The name of the page on show.
+  view: "board",
+  /**
+   * The incident on show. `incident` is null for an unknown id.
+   * @type {{id: string, incident?: Incident | null, events: NodeEvent[]} | null}
+   */
   page: null,
-  // When the board stopped being live, or null while it is.
+  /**
+   * When the board stopped being live, or null while it is.
+   * @type {number | null}
+   */
   lostSince: null,
   live: false,
+  standby: false,
   // The node's clock less this screen's.
   clockOffset: 0,
 };
@@ -23,6 +40,16 @@ export const state = {
 export const now = () => Date.now() + state.clockOffset;
 export const mayAct = () => state.session?.read_only === false;
 export const ours = (agency) => agency === state.status.agency;
+export const ourUnits = () => state.units.filter((unit) => ours(unit.agency));
+
+/** A value in the address, as in `#incident=ID`. */
+export const fragment = (name) => new URLSearchParams(location.hash.slice(1)).get(name);
+export const incidentLink = (id, view = "incident") => `#${view}=${encodeURIComponent(id)}`;
+
+export function knownIncident(id) {
+  const onShow = state.page?.id === id ? state.page?.incident : undefined;
+  return onShow ?? state.open.get(id) ?? state.closed.get(id);
+}
 
 /** The agencies that we have a circuit with, in any of these roles of ours. */
 export function peers(...roles) {
@@ -30,8 +57,27 @@ export function peers(...roles) {
   return [...new Set(circuits.map((circuit) => circuit.peer))];
 }
 
-/** The other agency in an incident, or undefined if we only overhear it. */
+/** EIDO has no notices. */
+export const noticePeers = () =>
+  peers("client", "server").filter((code) =>
+    state.status.circuits.some(({ peer, via }) => peer === code && via !== "eido"),
+  );
+
+/** @param {Incident} incident */
+export const takenAtDesk = ({ provider, via }) =>
+  ours(provider) && (via === "own" || via === "telephone");
+
+/**
+ * Whether we take part in it, and do not only overhear it.
+ * @param {Incident} incident
+ */
+export const involved = ({ requestor, provider }) => ours(requestor) || ours(provider);
+
+/**
+ * The `to` of a message about an incident. For a call taken at the desk the node decides.
+ * @param {Incident} incident
+ */
 export function counterpart(incident) {
-  if (ours(incident.requestor)) return incident.provider;
-  return ours(incident.provider) ? incident.requestor : undefined;
+  if (takenAtDesk(incident)) return undefined;
+  return ours(incident.requestor) ? incident.provider : incident.requestor;
 }

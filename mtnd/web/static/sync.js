@@ -1,6 +1,7 @@
 // Keeps the state current. An event only says what to read again: the node does all the folding.
 
-import { follow, get, getIfThere } from "./api.js";
+import { follow, get, getIfThere, incidentPath } from "./api.js";
+import { sortedBy } from "./dom.js";
 import { now, state } from "./state.js";
 
 // The node writes to a stream at least every five seconds.
@@ -14,13 +15,12 @@ const KEPT = 8;
 const MOST_READ_SINGLY = 20;
 
 export const changes = new EventTarget();
-const announce = (name = "change") => changes.dispatchEvent(new Event(name));
+export const announce = (name = "change") => changes.dispatchEvent(new Event(name));
 
 const stale = { parts: new Set(), incidents: new Set() };
+/** @type {AbortController | null} */
 let connection = null;
 let reading = false;
-// Nothing from before the page was opened counts as unread.
-let lastSeen = Infinity;
 
 const READERS = {
   async status() {
@@ -31,11 +31,12 @@ const READERS = {
     state.alerts = (await get("alerts")).alerts;
   },
   async units() {
-    state.units = (await get("units")).units;
+    const [{ units }, settings] = await Promise.all([get("units"), get("board")]);
+    Object.assign(state, { units, settings });
   },
   async open() {
     const open = new Map();
-    for (let after = 0; after !== undefined;) {
+    for (let after = 0; after !== undefined; ) {
       const page = await get(`incidents?after=${after}`);
       for (const incident of page.incidents) open.set(incident.id, incident);
       after = page.next;
@@ -47,7 +48,7 @@ const READERS = {
     if (!page) return;
     const id = encodeURIComponent(page.id);
     const [incident, history] = await Promise.all([
-      getIfThere(`incidents/${id}`),
+      getIfThere(incidentPath(page.id)),
       getIfThere(`events?incident=${id}`),
     ]);
     Object.assign(page, { incident, events: history?.events ?? [] });
@@ -63,6 +64,7 @@ export async function stayLive() {
         await connect();
       } catch (problem) {
         if (problem.status === 401) throw problem;
+        state.standby = problem.status === 503 && (await isStandby(problem));
       } finally {
         connection = null;
         state.live = false;
@@ -74,6 +76,11 @@ export async function stayLive() {
   } finally {
     clearInterval(poll);
   }
+}
+
+async function isStandby(problem) {
+  const status = await get("status").catch(() => null);
+  return status ? status.cluster?.role === "standby" : /standby/.test(problem.message);
 }
 
 export function refresh(...parts) {
@@ -90,8 +97,6 @@ async function connect() {
   state.notices = [];
   const recent = history.events.filter((event) => event.seq <= seq);
   recent.forEach(keepNotice);
-  recent.filter((event) => event.seq > lastSeen).forEach(keepUpdate);
-  lastSeen = seq;
   const abort = new AbortController();
   await follow(seq, abort, {
     silenceMs: SILENCE_MS,
@@ -103,6 +108,8 @@ async function connect() {
     },
     onEvents(events) {
       events.forEach(notice);
+      // A hidden tab's timers are slowed, so the node's heartbeat prompts the sign of life.
+      if (events.length === 0) stale.parts.add("status");
       readStale();
     },
   });
@@ -111,9 +118,7 @@ async function connect() {
 const incidentOf = (event) => event.message?.incident_id ?? event.incident_id;
 
 function notice(event) {
-  lastSeen = event.seq;
   keepNotice(event);
-  keepUpdate(event);
   const id = incidentOf(event);
   if (id) stale.incidents.add(id);
   if (id && id === state.page?.id) stale.parts.add("page");
@@ -126,12 +131,6 @@ function notice(event) {
 function keepNotice(event) {
   if (["10", "80"].includes(event.message?.type)) {
     state.notices = [event, ...state.notices].slice(0, KEPT);
-  }
-}
-
-function keepUpdate(event) {
-  if (event.message?.type === "03" && event.role === "server") {
-    state.unread.set(incidentOf(event), event);
   }
 }
 
@@ -160,17 +159,23 @@ async function readOnce() {
   Object.assign(stale, { parts: new Set(), incidents: new Set() });
   if (incidents.size > MOST_READ_SINGLY) parts.add("open");
   await Promise.all([...parts].map((part) => READERS[part]()));
-  await Promise.all([...incidents].slice(-MOST_READ_SINGLY).map(readIncident));
+  if (parts.has("open")) {
+    // A unit stays on a call that was closed under it.
+    for (const { incident_id: id } of state.units) if (id && !state.open.has(id)) incidents.add(id);
+  }
+  await Promise.all(
+    [...incidents].slice(-MOST_READ_SINGLY).map((id) => readIncident(id, parts.has("open"))),
+  );
 }
 
-async function readIncident(id) {
-  const incident = await getIfThere(`incidents/${encodeURIComponent(id)}`);
+async function readIncident(id, listed) {
+  const incident = await getIfThere(incidentPath(id));
   // Not every id that a peer may choose can be put in an address, but the list has them all.
-  if (!incident) return void stale.parts.add("open");
+  if (!incident) return listed || stale.parts.add("open");
   state.open.delete(id);
   state.closed.delete(id);
-  if (incident.state === "closed") state.unread.delete(id);
   (incident.state === "closed" ? state.closed : state.open).set(id, incident);
-  const latest = [...state.closed].sort(([, a], [, b]) => b.closed.localeCompare(a.closed));
-  state.closed = new Map(latest.slice(0, KEPT));
+  const latest = sortedBy([...state.closed], ([, { closed }]) => [-Date.parse(closed)]);
+  const worked = new Set(state.units.map((unit) => unit.incident_id));
+  state.closed = new Map(latest.filter(([id], place) => place < KEPT || worked.has(id)));
 }
