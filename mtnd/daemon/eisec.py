@@ -1,7 +1,6 @@
 """Locating 999 callers, and placing incidents on the map."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
 from typing import Any
 
 import attrs
@@ -20,10 +19,11 @@ from mtnd.eisec.location import Location
 from mtnd.eisec.lookups import Lookup, Lookups, Unavailable, new_lookup_id
 from mtnd.eisec.numbers import read_number
 from mtnd.eisec.reporting import ACCOUNT_TOPICS
-from mtnd.eisec.vault import FileAccountStore, Vault, in_thread
+from mtnd.eisec.vault import FileAccountStore, Vault
 from mtnd.formatting import Json
 from mtnd.node.node import Node
 from mtnd.node.outbound import SendRequest
+from mtnd.threads import Worker
 from mtnd.web.locations import SCHEMAS, LocationRoutes
 from mtnd.web.routing import Route
 
@@ -32,6 +32,7 @@ class EisecPart(Part):
     def __init__(self, reactor: Any, node: Node, metrics: CollectorRegistry) -> None:
         super().__init__(reactor, node, metrics)
         self._client: Client | None = None
+        self._worker = Worker(reactor, "eisec-account")
         self._reporter = JournalReporter(node)
         self._lookups = Lookups(node.context.clock, self._ask, self._reporter.announce)
         self._query_seconds = Histogram(
@@ -52,7 +53,7 @@ class EisecPart(Part):
         if settings:
             for grid in GRIDS.values():
                 grid.prepare()
-            run = partial(in_thread, self.reactor)
+            run = self._worker.run
             vault = Vault(context.config.state_dir, settings, run)
             if self._client is None:
                 store = FileAccountStore(context.config.state_dir, run)
@@ -64,6 +65,7 @@ class EisecPart(Part):
     async def stop(self) -> None:
         if self._client:
             await self._client.stop()
+        self._worker.stop()
         self._lookups.forget_all()
 
     def routes(self) -> list[Route]:

@@ -197,6 +197,9 @@ class Account:
         if another_try and self.failures < MAX_FAILURES:
             return account
         why = _LASTING_REJECTS.get(code, "its reason is not one that mtnd knows")
+        # An operator must hear this before setting a password, which a node tries at once.
+        if code == WRONG_PASSWORD and self.failures >= MAX_FAILURES:
+            why += ", and one more wrong password may lock the account"
         return evolve(
             account,
             hold=f"{server} refused the logon: {why}",

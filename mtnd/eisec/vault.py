@@ -10,8 +10,7 @@ from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from threading import Thread
-from typing import Any, Protocol, TypeVar
+from typing import Protocol, TypeVar
 
 import attrs
 from cryptography.fernet import Fernet, InvalidToken
@@ -20,7 +19,6 @@ from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 from twisted.internet.defer import Deferred, TimeoutError
 from twisted.internet.interfaces import IReactorTime
 from twisted.logger import Logger
-from twisted.python.failure import Failure
 
 from mtnd.config.eisec import EisecSettings, read_key
 from mtnd.eisec.account import MAX_FAILURES, Account, Change
@@ -29,8 +27,15 @@ from mtnd.storage.state_folder import write_private
 
 ACCOUNT_FILE = "eisec.account"
 
-_FIRST_FORMAT, _FORMAT = b"mtnd-eisec-1", b"mtnd-eisec-2"
+_FORMAT = b"mtnd-eisec-1"
 _MAX_SIZE = 1 << 16
+# The first release refuses a member that it does not know, but passes over one that is named again
+# later. So the whole account comes first, under such a name, and then what that release can read.
+_WHOLE = '{"hold": '
+_FIRST_MEMBERS = (
+    *("username", "password", "changed", "must_change", "proven", "hold", "failures", "change"),
+    *("trying_change", "shelved", "pause_until", "first_server", "excused_until"),
+)
 
 _log = Logger()
 _T = TypeVar("_T")
@@ -40,20 +45,6 @@ class Runner(Protocol):
     """Runs a job that may wait for a disk. A command, having no reactor, gives `maybeDeferred`."""
 
     def __call__(self, job: Callable[[], _T], /) -> Awaitable[_T]: ...
-
-
-def in_thread(reactor: Any, job: Callable[[], _T]) -> "Deferred[_T]":
-    """Not in the reactor's pool, which name lookups can fill, and which a stop waits for."""
-    done: Deferred[_T] = Deferred()
-
-    def run() -> None:
-        try:
-            reactor.callFromThread(done.callback, job())
-        except Exception:
-            reactor.callFromThread(done.errback, Failure())
-
-    Thread(target=run, name="eisec-account", daemon=True).start()
-    return done
 
 
 class AccountStore(Protocol):
@@ -134,24 +125,18 @@ class Vault:
     async def seal(self, account: Account) -> bytes:
         """No two calls give the same bytes."""
         cipher = self._cipher if self._cipher else (await self._run(self._load_key))
-        return b"%s %s\n" % (_FORMAT, cipher.encrypt(json.dumps(attrs.asdict(account)).encode()))
+        return b"%s %s\n" % (_FORMAT, cipher.encrypt(_to_text(account).encode()))
 
     async def unseal(self, sealed: bytes) -> Account:
         version, _, token = sealed.partition(b" ")
-        if version not in (_FIRST_FORMAT, _FORMAT):
+        if version != _FORMAT:
             raise StorageError(f"{ACCOUNT_FILE} is damaged, or is from a later mtnd")
         try:
-            stored = json.loads((await self._run(self._load_key)).decrypt(token.strip()))
+            return _from_text((await self._run(self._load_key)).decrypt(token.strip()).decode())
         except InvalidToken:
             raise StorageError(
                 f"{ACCOUNT_FILE} is damaged, or was not written with the key in {self._key_path()}"
             ) from None
-        for name in ("change", "shelved"):
-            stored[name] = stored[name] and Change(**stored[name])
-        if version == _FIRST_FORMAT and not stored["hold"]:
-            # There, only an operator could leave so many failures without a hold.
-            stored.update(confirmed=stored["proven"], released=stored["failures"] >= MAX_FAILURES)
-        return Account(**stored)
 
     def ensure_key(self) -> None:
         """Make a key if there is none, unless systemd is to supply it. For a command: it blocks."""
@@ -170,7 +155,7 @@ class Vault:
             material = read_key(self._key_path())
         except ValueError as error:
             raise StorageError(error) from None
-        key = HKDF(SHA256(), 32, salt=None, info=_FIRST_FORMAT).derive(material)
+        key = HKDF(SHA256(), 32, salt=None, info=_FORMAT).derive(material)
         self._cipher = Fernet(base64.urlsafe_b64encode(key))
         return self._cipher
 
@@ -302,6 +287,26 @@ class AccountCache:
             self.unsaved = why
         else:
             self.unreadable = why
+
+
+def _to_text(account: Account) -> str:
+    whole = attrs.asdict(account)
+    # The first release stops only for a hold, whatever the counts.
+    first = {name: whole[name] for name in _FIRST_MEMBERS} | {"hold": account.obstacle}
+    return f"{_WHOLE}{json.dumps(whole)}, {json.dumps(first).removeprefix('{')}"
+
+
+def _from_text(text: str) -> Account:
+    if text.startswith(_WHOLE):
+        stored, _ = json.JSONDecoder().raw_decode(text, len(_WHOLE))
+    else:
+        stored = json.loads(text)
+        if not stored["hold"]:
+            # In the first release, only an operator could leave so many failures without a hold.
+            stored.update(confirmed=stored["proven"], released=stored["failures"] >= MAX_FAILURES)
+    for name in ("change", "shelved"):
+        stored[name] = stored[name] and Change(**stored[name])
+    return Account(**stored)
 
 
 def _write(file: Path, data: bytes) -> None:

@@ -1,5 +1,7 @@
 """A node's EISEC part on a Clock, dialling servers that are written by hand."""
 
+from functools import partial
+
 import attrs
 from prometheus_client import CollectorRegistry
 from twisted.internet.defer import Deferred, maybeDeferred
@@ -140,20 +142,27 @@ class Bt:
         clock.connectTCP = connect
 
 
+class ClockWorker:
+    def __init__(self, seconds, clock, name):
+        self.run = partial(deferLater, clock, seconds)
+        self.stopped = False
+
+    def stop(self):
+        self.stopped = True
+
+
 class EisecTest(NodeTest):
     SERVERS = 2
+    DISK_SECONDS = 0
 
     def setUp(self):
         self.node = self.rig("CFD", peers={"AMR": {"dial": "127.0.0.2:142"}})
         self.clock = self.node.clock
         self.bt = Bt(self.clock, 3)
         self.a, self.b, self.c = self.bt.servers
-        self.patch(daemon, "in_thread", self.in_thread)
+        self.patch(daemon, "Worker", partial(ClockWorker, self.DISK_SECONDS))
         self.configure()
         self.set_password(PASSWORD)
-
-    def in_thread(self, reactor, job):
-        return deferLater(self.clock, 0, job)
 
     def configure(self, servers=None, **more):
         names = [f"127.0.0.1:{5000 + n}" for n in servers or range(self.SERVERS)]

@@ -1,6 +1,7 @@
 """The settings, the key, and `mtnd eisec set-password`."""
 
 import io
+import json
 import os
 import shutil
 import sys
@@ -199,6 +200,21 @@ class StoreTests(ConfiguredTest):
         self.assertEqual(running.account, whole)
         running.apply(lambda account: account.with_server("a", silent=True))
         self.assertEqual(self.cache().account, attrs.evolve(whole, silent=["a"]))
+
+    def as_the_first_release_reads(self):
+        version, token = (self.state / "eisec.account").read_bytes().split(b" ")
+        self.assertEqual(version, b"mtnd-eisec-1")
+        return json.loads(self.vault()._load_key().decrypt(token.strip()))
+
+    def test_the_first_release_can_read_what_is_written_and_keeps_to_its_holds(self):
+        shutil.copytree(Path(__file__).with_name("format1"), self.state)
+        before, running = self.as_the_first_release_reads(), self.cache()
+        running.apply(lambda account: attrs.evolve(account, silent=["a"], grace_left=3))
+        self.assertEqual(self.as_the_first_release_reads(), before)
+        for counts, risk in (({"failures": 2}, "lock"), ({"failures": 0, "grace_left": 1}, "bar")):
+            running.apply(lambda account, c=counts: attrs.evolve(account, change=None, **c))
+            self.assertIn(f"may {risk}", self.as_the_first_release_reads()["hold"])
+            self.assertEqual(self.cache().account, running.account)
 
     def test_a_node_does_not_write_while_a_command_holds_the_lock(self):
         self.set_password(b"Lantern42")

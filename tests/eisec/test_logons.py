@@ -3,7 +3,6 @@
 from itertools import pairwise
 
 from twisted.internet.defer import Deferred
-from twisted.internet.task import deferLater
 
 from mtnd.eisec import vault
 from mtnd.eisec.account import DAY, check_password
@@ -315,6 +314,13 @@ class NewPasswordTests(AccountTest):
         self.assertEqual((self.bt.logons, self.a.of_type("LO")), ([True, True, False], []))
         self.assertIn("password is wrong", self.alert())
 
+    def test_the_operator_is_warned_before_the_try_that_may_lock_the_account(self):
+        for password, warned in (("Mistaken8", False), ("Mistaken9", True)):
+            self.write(self.stored.replaced(password, self.node.now()))
+            self.wait(5)
+            self.assertIn("password is wrong", self.alert())
+            self.assertEqual("may lock the account" in self.alert(), warned)
+
     def test_a_right_one_is_tried_at_one_server(self):
         self.a.password = self.b.password = "Reset4you"
         self.write(self.stored.replaced("Reset4you", self.node.now()))
@@ -339,8 +345,7 @@ class NewPasswordTests(AccountTest):
 
 
 class SlowDiskTests(AccountTest):
-    def in_thread(self, reactor, job):
-        return deferLater(self.clock, 0.3, job)
+    DISK_SECONDS = 0.3
 
     def wait_until(self, holds):
         while not holds():
@@ -354,6 +359,14 @@ class SlowDiskTests(AccountTest):
         self.assertTrue(self.stored.proven)
         self.wait_until(self.alert)
         self.assertIn("wrong", self.stored.hold)
+
+    def test_a_stop_ends_the_thread_only_when_the_account_is_stored(self):
+        self.start(10)
+        stopping = self.begin(self.part.stop())
+        self.assertFalse(self.part._worker.stopped)
+        self.wait(5)
+        self.successResultOf(stopping)
+        self.assertTrue(self.part._worker.stopped)
 
 
 class HungDiskTests(AccountTest):

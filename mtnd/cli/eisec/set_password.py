@@ -4,12 +4,9 @@ import getpass
 import sys
 import time
 from argparse import SUPPRESS, ArgumentParser, Namespace
-from collections.abc import Coroutine
-from typing import Any
 
 from attrs import evolve
-from twisted.internet.defer import Deferred, maybeDeferred
-from twisted.python.failure import Failure
+from twisted.internet.defer import maybeDeferred
 
 from mtnd.cli import options
 from mtnd.cli.client import NodeClient
@@ -20,6 +17,7 @@ from mtnd.eisec.account import ACCEPTED, REFUSED, UNTRIED, Account, check_passwo
 from mtnd.eisec.vault import AccountStore, FileAccountStore, Vault
 from mtnd.storage.journal import StorageError
 from mtnd.storage.state_folder import make_private_folder
+from mtnd.threads import result_now
 
 _MAX_LINE = 1024
 _VERDICT_SECONDS = 10
@@ -58,11 +56,11 @@ def run(arguments: Namespace) -> None:
     make_private_folder(config.state_dir)
     store = FileAccountStore(config.state_dir, maybeDeferred)
     vault = Vault(config.state_dir, config.eisec, maybeDeferred)
-    account = _result_of(_store(store, vault, password, arguments.temporary))
+    account = result_now(_store(store, vault, password, arguments.temporary))
     if account.risk:
         warn(account.risk)
     if _node_is_running(config):
-        account = _result_of(_await_verdict(store, vault))
+        account = result_now(_await_verdict(store, vault))
     if account.hold:
         warn(account.hold)
     if arguments.json:
@@ -138,12 +136,3 @@ async def _await_verdict(store: AccountStore, vault: Vault) -> Account:
         if account.verdict != UNTRIED or time.monotonic() >= deadline:
             return account
         time.sleep(_POLL_SECONDS)
-
-
-def _result_of(job: Coroutine[Any, Any, Account]) -> Account:
-    """With no reactor, nothing that it awaits is put off."""
-    results: list[Account | Failure] = []
-    Deferred.fromCoroutine(job).addBoth(results.append)
-    if isinstance(result := results[0], Failure):
-        result.raiseException()
-    return result
