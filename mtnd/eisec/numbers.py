@@ -10,6 +10,8 @@ MAX_GIVEN = 64
 MAX_DIGITS = 15
 
 _NATIONAL_DIGITS = (9, 10)
+# An exchange may leave off the 00, but no UK number is so long, or starts with 04 or 06.
+_NOT_NATIONAL = re.compile("[0-9]{11,}|[46][0-9]{8,}")
 # With the dashes and direction marks that come along when a number is pasted.
 _PUNCTUATION = re.compile(r"[\s().\-\u2010-\u2015\u200e\u200f\u202a-\u202e]")
 
@@ -42,7 +44,7 @@ def read_number(given: str, wxyz: Collection[str] = DEFAULT_WXYZ) -> Number:
     digits = _national(digits, has_country_code)
     if not 0 < len(digits) <= MAX_DIGITS:
         raise BadNumber(f"must have 1 to {MAX_DIGITS} digits after its prefix and leading zeros")
-    return Number(digits, ("+" if foreign or len(digits) > max(_NATIONAL_DIGITS) else "0") + digits)
+    return Number(digits, ("+" if foreign or _NOT_NATIONAL.fullmatch(digits) else "0") + digits)
 
 
 def same_number(asked: str, answered: str) -> bool:

@@ -122,4 +122,7 @@ class LocationRoutes:
 
 
 def _withheld(location: Json) -> Json:
-    return {k: v for k, v in location.items() if k not in _SUBSCRIBER} | {"withheld": True}
+    shown = {k: v for k, v in location.items() if k not in _SUBSCRIBER} | {"withheld": True}
+    # It is a provider's free text, which may name the driver.
+    shown.get("vehicle", {}).pop("notes", None)
+    return shown

@@ -26,6 +26,11 @@ confidence = 95
 name = "MS T OAKHOLLOW"
 address = ["3 FERRY ROW"]
 postcode = "ZZ1 1ZZ"
+
+["07700 900124"]
+kind = "telematics"
+colour = "Red"
+notes = "MS OAKHOLLOW"
 """
 
 
@@ -71,6 +76,13 @@ class LocatingTests(EisecTest):
         self.assertEqual(set(told[0]), {"seq", "time", "kind", "id", "status", "final"})
         audited = [(event["number"], event["by"]) for event in events if "number" in event]
         self.assertEqual(audited, [("1632960123", "admin")] * 2 + [("7700900123", "admin")])
+        car = node.post("/v1/locations", {"number": "07700 900124"}).body
+        self.assertEqual(car["vehicle"]["notes"], "MS OAKHOLLOW")
+        paths = ("/v1/status", "/v1/alerts", "/v1/events?after=0", "/v1/shift-log", "/metrics")
+        for path in (*paths, "/v1/incidents", f"/v1/locations/{car['id']}"):
+            seen = node.request("GET", path, token=viewer)
+            self.assertEqual(seen.status, 200)
+            self.assertNotRegex(str(seen.body), "OAKHOLLOW|FERRY|ZZ1 1ZZ|1632960123|7700900124")
         node.stop()
         for private in (b"OAKHOLLOW", b"FERRY ROW", PASSWORD.encode()):
             self.assertNotIn(private, everything_written(node))

@@ -59,5 +59,8 @@ class NumberTests(SynchronousTestCase):
             "0047 912 34 567": "+4791234567",
             "9143 0047 912 34 567": "+4791234567",
             "+298 211234": "+298211234",
+            "4791234567": "+4791234567",
+            "9143 6591234567": "+6591234567",
+            "4321": "04321",
         }.items():
             self.assertEqual(read_number(given).dialled, dialled)
