@@ -1,9 +1,9 @@
 """Takes up a changed configuration file while traffic goes on."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
-from threading import Thread
-from typing import Any
+from typing import Any, NamedTuple
 
 from twisted.logger import Logger
 
@@ -13,15 +13,18 @@ from mtnd.config.changes import while_running
 from mtnd.dispatch.alerts import AlertKey
 from mtnd.formatting import visible
 from mtnd.node.node import Node
+from mtnd.threads import Worker
 
 _log = Logger()
 
 _FAILED = AlertKey("reload-failed")
 
 
-def _in_a_thread(job: Callable[[], None]) -> None:
-    """Not the reactor's pool, where it would wait behind DNS and then hold up a shutdown."""
-    Thread(target=job, name="reload", daemon=True).start()
+class _Reading(NamedTuple):
+    config: Config
+    # The keys whose change needs a restart.
+    waiting: list[str]
+    warnings: list[str]
 
 
 class Reloader:
@@ -30,17 +33,10 @@ class Reloader:
     # A reason may quote a value, and must fit a log record.
     MAX_REASON = 1000
 
-    def __init__(
-        self,
-        reactor: Any,
-        node: Node,
-        followers: Sequence[Callable[[], None]],
-        in_background: Callable[[Callable[[], None]], None] = _in_a_thread,
-    ) -> None:
-        self._reactor = reactor
+    def __init__(self, reactor: Any, node: Node, followers: Sequence[Callable[[], None]]) -> None:
+        self._worker = Worker(reactor, "reload")
         self._node = node
         self._followers = followers
-        self._in_background = in_background
         self._reading = False
         self._asked_again = False
         self._stopped = False
@@ -53,32 +49,32 @@ class Reloader:
 
     def stop(self) -> None:
         self._stopped = True
+        self._worker.stop()
 
     def reload(self) -> None:
-        file = self._node.context.config.file
-        if file is None:
+        running = self._node.context.config
+        if running.file is None:
             _log.warn("There is nothing to reload: the node was started without --config")
         elif self._reading:
             self._asked_again = True
         elif not self._stopped:
-            self._in_background(lambda: self._reactor.callFromThread(self._finish, _read(file)))
             self._reading = True
+            reading = self._worker.run(_read, running.file, running).addCallback(self._finish)
+            reading.addErrback(partial(_log.failure, "A reload failed"))
 
-    def _finish(self, outcome: Config | ConfigError) -> None:
+    def _finish(self, outcome: _Reading | ConfigError) -> None:
         self._reading = False
         if self._stopped:
             return
-        try:
-            if isinstance(outcome, ConfigError):
-                raise outcome
-            self._adopt(*while_running(self._node.context.config, outcome))
-        except ConfigError as error:
-            self._report(f"The settings were not reloaded, and the old ones stay: {error}")
+        if isinstance(outcome, ConfigError):
+            self._report(f"The settings were not reloaded, and the old ones stay: {outcome}")
+        else:
+            self._adopt(*outcome)
         if self._asked_again:
             self._asked_again = False
             self.reload()
 
-    def _adopt(self, config: Config, waiting: list[str]) -> None:
+    def _adopt(self, config: Config, waiting: list[str], warnings: list[str]) -> None:
         self._node.context.config = config
         faults = []
         for follow in self._followers:
@@ -86,7 +82,7 @@ class Reloader:
                 follow()
             if operation.failure:
                 faults.append(operation.failure.getErrorMessage())
-        for warning in setting_warnings(config):
+        for warning in warnings:
             _log.warn("{warning}", warning=warning)
         if faults:
             self._report(f"The settings were reloaded only in part: {'; '.join(faults)}")
@@ -105,9 +101,11 @@ class Reloader:
         self._node.alerting.raise_soon(_FAILED, text)
 
 
-def _read(file: Path) -> Config | ConfigError:
+def _read(file: Path, running: Config) -> _Reading | ConfigError:
+    """All that may wait for a disk, such as looking for the pager's program."""
     try:
-        return load_config(file)
+        config, waiting = while_running(running, load_config(file))
+        return _Reading(config, waiting, list(setting_warnings(config)))
     except ConfigError as error:
         return error
     except Exception as error:

@@ -1,4 +1,7 @@
+from twisted.internet.defer import Deferred
+
 from mtnd.config import load_config
+from mtnd.daemon import reloading
 from mtnd.daemon.expiry import ExpiryPart
 from mtnd.daemon.reloading import Reloader
 from tests.acceptance.harness import to_toml
@@ -12,10 +15,15 @@ class ReloaderTests(NodeTest):
         self.file = self.folder / "mtnd.toml"
         self.write()
         self.start(load_config(self.file))
-        self.network.callFromThread = lambda *call: self.network.callLater(0, *call)
         self.jobs, self.seen = [], []
         self.followers = [lambda: self.seen.append(self.node.context.config.timers.idle)]
-        self.reloader = Reloader(self.network, self.node, self.followers, self.jobs.append)
+        self.reloader = Reloader(self.network, self.node, self.followers)
+        self.patch(self.reloader._worker, "run", self.put_off)
+
+    def put_off(self, job, *arguments):
+        done = Deferred()
+        self.jobs.append(lambda: self.network.callLater(0, done.callback, job(*arguments)))
+        return done
 
     def write(self, **settings):
         self.file.write_text(to_toml({"agency": "AMR", **settings}))
@@ -33,6 +41,16 @@ class ReloaderTests(NodeTest):
         self.assertEqual(self.node.context.config.timers.idle, 600)
         self.jobs.pop()()
         self.assertEqual((self.notes()[-1], self.seen), ("The settings were reloaded", [700]))
+
+    def test_warnings_are_found_with_the_reading_and_logged_afterwards(self):
+        self.write(alerts={"command": "./no-such-pager"})
+        self.reloader.reload()
+        self.jobs.pop()()
+        warned = []
+        self.patch(reloading, "setting_warnings", None)
+        self.patch(reloading._log, "warn", lambda _, warning: warned.append(warning))
+        self.network.run()
+        self.assertIn("'./no-such-pager' cannot be run", "".join(warned))
 
     def test_signals_during_a_reading_lead_to_one_more(self):
         self.reloader.reload()
