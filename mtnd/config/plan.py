@@ -9,7 +9,7 @@ from attrs import Factory, define, field
 from mtnd.config.schema import BadKey, list_of, path, setting, table_of, text, whole_number
 from mtnd.mpds.cells import folded
 from mtnd.mpds.findings import PlanError, quoted
-from mtnd.mpds.limits import MAX_LINES, in_child_process
+from mtnd.mpds.limits import MAX_LINES, NoChildProcess, in_child_process
 
 if TYPE_CHECKING:
     from mtnd.mpds.plan import Answer, Plan, Row
@@ -72,6 +72,8 @@ class PlanSettings:
     def load_files(self) -> None:
         try:
             outcome = in_child_process(self._read_or_fault)
+        except NoChildProcess as error:
+            outcome = self._read_here(f"{self.file}: {error}")
         except PlanError as error:
             raise BadKey("file", f"{self.file}: {error}") from None
         if len(outcome) == 2:
@@ -88,6 +90,15 @@ class PlanSettings:
             return None
         heading = self.loaded.required_heading(self.equipment_column)
         return self.equipment.get(folded(row.cells[heading]))
+
+    def _read_here(self, why: str) -> "_Loaded":
+        """Traffic is slower meanwhile, but a refusal would keep out every other setting too."""
+        try:
+            plan, index, warnings = self._read()
+        except (ImportError, LookupError, OSError):
+            # A library or a codec that loads at first use is out of reach too.
+            raise BadKey("file", f"{why}; install Python where this user can run it") from None
+        return plan, index, (f"plan.file: {why}, so it was read in this process", *warnings)
 
     def _read_or_fault(self) -> "_Loaded | tuple[str, str]":
         """A BadKey does not pickle, so its key and reason are given."""

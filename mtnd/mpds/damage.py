@@ -36,7 +36,6 @@ _NEARLY_A_CODE = re.compile(
     | 0?\d\d?[- ]?[^\W\d][- ]?\d                                 # no such level or protocol
     | \d\d?--                                                    # split, with no level
     | \d{4}-\d\d-                                                # turned into a date
-    | <s>                                                       # struck out
     | \W+\d                                                      # a mark in front
     """,
     re.IGNORECASE | re.VERBOSE,
@@ -99,6 +98,8 @@ class _Gap:
         prefix, rest = split_prefix(plain)
         if prefix and parse_determinant(rest):
             return _local(code, Kind.DOUBTFUL, f"read as a local code, not as {rest}")
+        if plain.lower().startswith("<s>"):
+            return _local(code, Kind.UNREADABLE, "is struck out, so its row is never given")
         if _NEARLY_A_CODE.match(plain):
             return _local(code, Kind.UNREADABLE, "is no determinant, so it matches only itself")
         return Coverage(code, (Claim(code_and_suffix(code)[0]),))

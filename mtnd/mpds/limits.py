@@ -36,6 +36,10 @@ _T = TypeVar("_T")
 _CHILD = "import sys; sys.path[:] = sys.argv[1:]; from mtnd.mpds.limits import _serve; _serve()"
 
 
+class NoChildProcess(PlanError):
+    """As when a node has become a user who may not run its Python."""
+
+
 def in_child_process(read: Callable[[], _T]) -> _T:
     """Block until a child has called `read`, which must pickle. Raises PlanError and nothing else.
 
@@ -50,7 +54,8 @@ def in_child_process(read: Callable[[], _T]) -> _T:
     except subprocess.TimeoutExpired:
         raise PlanError(f"a plan may take {MAX_SECONDS} s to read at most") from None
     except OSError as error:
-        raise PlanError(f"cannot start {sys.executable} to read it: {error.strerror}") from None
+        reason = f"cannot start {sys.executable} to read it: {error.strerror}"
+        raise NoChildProcess(reason) from None
     if child.returncode or not child.stdout:
         complaint = child.stderr.decode(errors="replace").strip()
         if "memory allocation" in complaint or "MemoryError" in complaint:

@@ -18,6 +18,7 @@ Match = Literal["exact", "base", "ambiguous", "none"]
 Where = Mapping[str, str | Collection[str]]
 
 _CONDITION_HEADING = re.compile(r"\b(?:age|patients|conditions?|when|if|zone|district|shift)\b")
+# A cell with one of these says that its row applies whatever the case.
 _NO_CONDITION = frozenset({"", "-", "*", "all", "any", "n/a"})
 
 
@@ -177,7 +178,7 @@ class Plan:
         """A mistyped value would drop, unnoticed, every row that has a condition."""
         for heading, values in self._wanted(where).items():
             held = set(map(folded, {row.cells[heading] for row in self.rows}))
-            for value in sorted(values - held - {""}):
+            for value in sorted(values - held - _NO_CONDITION):
                 yield f"no row has {quoted(value)} under {heading}"
 
     def agree(self, rows: Iterable[Row]) -> bool:
@@ -202,7 +203,7 @@ class Plan:
         return {folded(heading): heading for heading in self.headings}
 
     def _wanted(self, where: Where) -> dict[str, set[str]]:
-        wanted: dict[str, set[str]] = defaultdict(lambda: {""})
+        wanted: dict[str, set[str]] = defaultdict(lambda: set(_NO_CONDITION))
         for name, given in where.items():
             values = [given] if isinstance(given, str) else given
             wanted[self.required_heading(name)].update(map(folded, values))

@@ -56,6 +56,15 @@ class RootTests(AcceptanceTest):
         self.assert_all_the_users(amr.state, logs)
         self.assertEqual(amr.state.stat().st_mode & 0o777, 0o700)
 
+    def test_a_plan_is_reloaded_as_the_user(self):
+        amr = self.open_node("AMR", plan={"file": "plan.csv"})
+        (amr.folder / "plan.csv").write_text("Code,Send\n1A1,BLS\n")
+        amr.start("--uid", "nobody")
+        (amr.folder / "plan.csv").write_text("Code,Send\n1A1,ALS\n")
+        amr.process.send_signal(signal.SIGHUP)
+        wait_until(lambda: " reloaded" in amr.diagnostics, "the reload")
+        self.assertEqual(amr.get("/v1/plan/1A1")["row"]["Send"], "ALS", amr.diagnostics)
+
     def test_state_that_root_made_first_and_tls_by_host_name(self):
         authority = Authority(self.temporary_folder())
         peers = {"CFD": PEERS["CFD"] | {"tls_name": "cfd.example"}}

@@ -3,14 +3,17 @@
 import io
 import json
 import shutil
+import sys
 import tempfile
 from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
+from unittest import mock
 
 from twisted.trial.unittest import SynchronousTestCase
 
 from mtnd.cli import main
 from mtnd.config import ConfigError, load_config
+from mtnd.mpds import read_plan
 from tests.mpds.plans import BY_AGE, PAGED
 
 
@@ -162,3 +165,12 @@ class SettingsTests(FolderTest):
         }.items():
             error = self.assertRaises(ConfigError, load_config, self.config(keys))
             self.assertIn(message, str(error))
+
+    def test_a_user_who_cannot_run_python_still_gets_the_plan_or_the_reason(self):
+        self.patch(sys, "executable", str(self.plan))
+        settings = load_config(self.config()).plan
+        self.assertEqual(settings.loaded.rows, read_plan(PAGED).rows)
+        self.assertIn("Permission denied, so it was read in this process", settings.warnings[0])
+        with mock.patch.dict(sys.modules, {"mtnd.mpds.search": None}):
+            error = self.assertRaises(ConfigError, load_config, self.config())
+        self.assertIn("install Python where this user can run it", str(error))

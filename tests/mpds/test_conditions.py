@@ -54,6 +54,11 @@ class SplitTests(SynchronousTestCase):
         self.assertEqual(lines("1A2", "adult", "child"), [3, 4])
         self.assertEqual(answer(self.plan.narrowed({"Fall": "2 hurt"}), "1A2"), ("none",))
 
+    def test_where_keeps_a_row_that_is_for_any_case(self):
+        plan = plan_of("Code,Send,Age", "1A1,BLS,adult", "1A1,ALS,child", "9E1,ALS,All", "6D1,X,-")
+        for code, line in (("1A1", 3), ("9E1", 4), ("6D1", 5)):
+            self.assertEqual(plan.lookup(code, {"Age": "child"}).row.line, line)
+
     def test_where_with_a_mistake(self):
         error = self.assertRaises(PlanError, self.plan.lookup, "1A2", {"Age": "child"})
         self.assertIn('no column "Age"; it has "Code", "Fall"', str(error))

@@ -122,6 +122,7 @@ class HabitTests(SynchronousTestCase):
         for plan in (self.with_cell("A2", struck=True), self.with_cell("A2", ["9D1"])):
             self.assertEqual(answer(plan, "9D1"), ("none",))
             self.assertEqual(list(findings(plan, "unreadable")), [2])
+            self.assertIn("is struck out", findings(plan, "unreadable")[2])
 
     def test_struck_out_words_are_left_out(self):
         plan = self.with_cell("B2", ["BLS "], "ALS")
