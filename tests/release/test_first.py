@@ -79,7 +79,7 @@ class SurfaceTests(WebTest):
         for part in [part(self.clock, self.node, CollectorRegistry()) for part in PARTS]:
             self.api.extend(part.routes(), part.schemas(), part.status, part.describe)
         self.assert_kept(
-            "routes", surface.routes(openapi.document(self.api.routes, self.api._schemas))
+            "routes", surface.routes(openapi.document(self.api.routes, self.api._schemas, None))
         )
 
 
