@@ -87,11 +87,20 @@ class Deliveries:
 
 def bytes_held(tcp: Any) -> int:
     """What Twisted has not written yet, and what the kernel may yet send again."""
+    if not hasattr(tcp, "dataBuffer"):
+        return 0
+    return int(_queued(tcp, termios.TIOCOUTQ) + len(tcp.dataBuffer) - tcp.offset + tcp._tempDataLen)
+
+
+def bytes_unread(tcp: Any) -> int:
+    return _queued(tcp, termios.FIONREAD)
+
+
+def _queued(tcp: Any, question: int) -> int:
     try:
-        answer = fcntl.ioctl(tcp.getHandle(), termios.TIOCOUTQ, bytes(4))
+        return int(struct.unpack("i", fcntl.ioctl(tcp.getHandle(), question, bytes(4)))[0])
     except (AttributeError, OSError, ValueError):
         return 0
-    return int(struct.unpack("i", answer)[0] + len(tcp.dataBuffer) - tcp.offset + tcp._tempDataLen)
 
 
 def tcp_under(transport: Any) -> Any:

@@ -13,7 +13,7 @@ from twisted.logger import Logger
 from twisted.python.failure import Failure
 from zope.interface import implementer
 
-from mtnd.circuits.delivery import tcp_under
+from mtnd.circuits.delivery import bytes_unread, tcp_under
 from mtnd.circuits.outlet import Outlet
 from mtnd.clocks import after_polls, cancel
 from mtnd.framing import Framer, Oversized
@@ -64,8 +64,12 @@ class FramedProtocol(Protocol):
         self._lost = False
         # No frame that is yet to be handled came before this, by the steady clock.
         self.unread_since = 0.0
-        self._behind = False  # the socket may hold more that came as early
-        self._reads = 0
+        # The same for what the socket holds, and for a frame that is half read.
+        self._socket_since = self._begun_since = 0.0
+        self._behind = False  # the socket has not been empty since then
+        self._read = 0
+        # While behind: what follows so many bytes came after this time.
+        self._mark: tuple[int, float] | None = None
 
     def frame_received(self, frame: bytes | Oversized) -> None:
         raise NotImplementedError
@@ -115,7 +119,7 @@ class FramedProtocol(Protocol):
         """Send no more, and hang up once what has already come is read."""
         self.why_ended = self.why_ended or why
         self.writable = False
-        self._drop_if_silent(self.clock.seconds() + self.DRAIN_SECONDS, self._reads, first=True)
+        self._drop_if_silent(self.clock.seconds() + self.DRAIN_SECONDS, self._read, first=True)
 
     def hold(self) -> Callable[[], None]:
         """Before any input: handle none until the function that this gives is called."""
@@ -123,11 +127,19 @@ class FramedProtocol(Protocol):
         return self._resume
 
     def dataReceived(self, data: bytes) -> None:
-        self._reads += 1
-        if not (self._behind or self._backlog):
-            self.unread_since = self.earliest_arrival()
-        self._behind |= self._waiting or self.clock.seconds() - self.unread_since > 1
-        self._backlog.extend(self.framer.feed(data))
+        if self._mark and self._read >= self._mark[0]:
+            self._socket_since, self._mark = self._mark[1], None
+        if not self._behind:
+            self._socket_since = self.earliest_arrival()
+        self._behind |= self._waiting or self.clock.seconds() - self._socket_since > 1
+        self._read += len(data)
+        begun = self.framer.unfinished
+        frames = self.framer.feed(data)
+        if not self._backlog:
+            self.unread_since = self._begun_since if begun else self._socket_since
+        if frames or not begun:
+            self._begun_since = self._socket_since
+        self._backlog.extend(frames)
         if self._waiting:
             self._pause(True)
         else:
@@ -163,14 +175,15 @@ class FramedProtocol(Protocol):
         elif self._read_all:
             self.after_answers(lambda: self.hang_up("the other end closed it"))
         elif self._behind:
-            after_polls(self.clock, 2, partial(self._catch_up, self._reads))
+            after_polls(self.clock, 2, partial(self._catch_up, self._read))
 
-    def _catch_up(self, reads: int) -> None:
-        self._behind &= reads != self._reads
+    def _catch_up(self, read: int) -> None:
+        if read == self._read:
+            self._behind, self._mark = False, None
 
-    def _drop_if_silent(self, deadline: float, reads: int, first: bool = False) -> None:
-        busy = reads != self._reads or self._waiting
-        again = partial(self._drop_if_silent, deadline, self._reads)
+    def _drop_if_silent(self, deadline: float, read: int, first: bool = False) -> None:
+        busy = read != self._read or self._waiting
+        again = partial(self._drop_if_silent, deadline, self._read)
         if self._lost:
             return
         if first and not (busy or self._behind):
@@ -183,6 +196,8 @@ class FramedProtocol(Protocol):
 
     def _resume(self) -> None:
         self._waiting, self._allowance = False, self.FRAMES_PER_TURN
+        if self._mark is None and self._behind:
+            self._mark = self._read + bytes_unread(tcp_under(self.transport)), self.clock.seconds()
         self._take_turn()
 
     def _pause(self, paused: bool) -> None:

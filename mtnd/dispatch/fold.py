@@ -298,6 +298,8 @@ def _report_unit(incident: Incident, fact: UnitReported) -> None:
         _revise(incident, 0, fact.time, sent=True, awaited=False)
     if step in (Transition.JOIN, Transition.RESUME) or fact.status == "DI":
         _reopen(incident)
+    if step is Transition.RESUME:
+        _excuse_nobody(incident, fact.time, unit.requests_known)
     if step is Transition.FINISH:
         incident.last_finished = key
     reclassed = before and (before.equipment, before.transported) != (
@@ -408,9 +410,7 @@ def _undo_status(incident: Incident, key: _UnitKey, time: float) -> None:
         return
     if incident.closed_as == "completed":
         _reopen(incident)
-        for number, need in enumerate(incident.needs):
-            if need.excused:
-                _revise(incident, number, time, excused=0)
+        _excuse_nobody(incident, time, len(incident.needs))
     if joined and unit.fills is not None:
         need = incident.needs[unit.fills]
         _revise(
@@ -463,6 +463,13 @@ def _close(incident: Incident, time: float, closed_as: ClosedAs) -> None:
             _revise(incident, number, time, withdrawn=True, awaited=False)
         elif closed_as != "stale" and need.owed:
             _revise(incident, number, time, excused=need.wanted - need.filled)
+
+
+def _excuse_nobody(incident: Incident, time: float, requests: int) -> None:
+    """It had not ended after all, so what its first so many requests lacked is owed again."""
+    for number, need in enumerate(incident.needs[:requests]):
+        if need.excused:
+            _revise(incident, number, time, excused=0)
 
 
 def _reopen(incident: Incident) -> None:

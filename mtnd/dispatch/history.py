@@ -30,6 +30,7 @@ from mtnd.dispatch.from_desk import entered_fact
 from mtnd.dispatch.from_mtn import fact_of, logged_traffic
 from mtnd.dispatch.incidents import Incident, Wait
 from mtnd.formatting import Json, without_nulls
+from mtnd.mtn.records import UNDELIVERABLE
 
 # The API gives times to the millisecond.
 _TICK = 0.001
@@ -85,8 +86,10 @@ def advance(
             fact = fact_of(traffic, event.adopted)
         folded, outcome = fold(incident, fact)
         if folded and outcome is Outcome.APPLIED:
-            incident = incident or folded.copy_as(StoredIncident, event.seq)
-            incident.overheard = event.role == MONITOR
+            # What another server could not deliver does not show that it is serving the client.
+            if incident is None or event.role != MONITOR or event.flag != UNDELIVERABLE:
+                incident = incident or folded.copy_as(StoredIncident, event.seq)
+                incident.overheard = event.role == MONITOR
             if isinstance(fact, Updated | MoreRequested) and event.role != CLIENT:
                 _mark_unseen(incident, fact.time)
     elif isinstance(event, IncidentEvent) and incident:

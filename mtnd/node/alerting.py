@@ -46,12 +46,13 @@ class Alerting:
             self._work.alerts.put(key, alert := old._replace(text=text))
             self._record(alert, "repeated")
 
-    def clear(self, key: AlertKey, by: str | None = None) -> None:
-        """`by` names the token of the person; without it the cause has ended."""
+    def clear(self, key: AlertKey, by: str | None = None) -> Alert | None:
+        """Give the alert, if it stood. `by` is the person's token; without it the cause ended."""
         if alert := self._work.alerts.get(key):
             self._work.alerts.put(key, None)
             self._record(alert, "cleared", by)
             self._note_end(alert, by)
+        return alert
 
     def clear_by_id(self, alert_id: int, by: str) -> Alert:
         if cleared := self.clear_several([alert_id], by):

@@ -1,6 +1,8 @@
 """Whether a CAD is there to take a request. No acknowledgment is sent unless one is."""
 
+from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 from twisted.internet.interfaces import IDelayedCall
 from twisted.logger import Logger
@@ -26,6 +28,11 @@ def is_owed_to_cad(event: MessageEvent, settings: CadSettings) -> bool:
     return news or event.flag == UNDELIVERABLE
 
 
+class CadLink(NamedTuple):
+    name: str  # of the token or link by which the CAD will show life
+    has_read: Callable[[], int]  # the last `seq` that has surely left this host's buffers
+
+
 class CadPresence:
     """A watcher is any open event stream or raw link. Some watchers attach as the CAD."""
 
@@ -33,7 +40,7 @@ class CadPresence:
         self._work = work
         self._alerting = alerting
         self._watchers: set[object] = set()
-        self._attached: dict[object, str] = {}
+        self._attached: dict[object, CadLink] = {}
         self._patience: IDelayedCall | None = None
         self._reported_up: bool | None = None
 
@@ -53,11 +60,10 @@ class CadPresence:
         """Where a CAD that names no place is started: before the first packet not confirmed."""
         return (self._work.committed_state.cad_missed_from or self._work.last_seq + 1) - 1
 
-    def join(self, watcher: object, as_cad: bool, name: str = "") -> None:
-        """`name` is that of the token or link by which a CAD will show life."""
+    def join(self, watcher: object, as_cad: CadLink | None = None) -> None:
         self._watchers.add(watcher)
         if as_cad:
-            self._attached[watcher] = name
+            self._attached[watcher] = as_cad
             self._renew()
         self._work.submit(self._clear_unattended)
         self.review()
@@ -67,17 +73,16 @@ class CadPresence:
         self._attached.pop(watcher, None)
         self.review()
 
-    def show_life(self, name: str, given: int | None = None) -> None:
-        """Only an attached CAD can. It so confirms the events that it has been `given`."""
-        if name not in self._attached.values():
+    def show_life(self, name: str) -> None:
+        """Only an attached CAD can. It so confirms the events that it has read."""
+        links = [link for link in self._attached.values() if link.name == name]
+        if not links:
             return
         self._renew()
         self.review()
         # Only now, since a CAD that attaches and dies at once has not read what it missed.
         if self._work.committed_state.cad_missed_from:
-            self._work.submit(
-                partial(self._confirm, self._work.last_seq if given is None else given)
-            )
+            self._work.submit(partial(self._confirm, max(link.has_read() for link in links)))
 
     def can_take(self) -> bool:
         """In a step: whether a packet is stored in time, and a CAD is there when it has been."""

@@ -1,10 +1,12 @@
 """Gives a reader every event after a point, with no gap or repeat: first stored, then live."""
 
 from collections.abc import Callable
+from typing import Any
 
 from twisted.internet.defer import Deferred
 from twisted.internet.interfaces import IDelayedCall
 
+from mtnd.circuits.delivery import bytes_held, tcp_under
 from mtnd.circuits.outlet import Outlet
 from mtnd.clocks import cancel
 from mtnd.dispatch.events import Event
@@ -27,7 +29,7 @@ class Feed:
     ) -> None:
         self._work = work
         self._outlet = outlet
-        self.given = after
+        self._after = after
         self._render = render
         self._fail = fail
         self._live = self._reading = False
@@ -45,6 +47,10 @@ class Feed:
             self._work.subscribers.remove(self._push)
             cancel(self._turn)
 
+    def delivered(self, transport: Any) -> int:
+        """The `seq` through which the reader has taken everything, or 0 if it has not."""
+        return 0 if bytes_held(tcp_under(transport)) else self._after
+
     def _catch_up_soon(self) -> None:
         if not (self._reading or self._live or self._stopped):
             self._reading = True
@@ -56,16 +62,16 @@ class Feed:
 
     async def _read_page(self) -> None:
         work = self._work
-        if self.given < (through := work.last_seq):
+        if self._after < (through := work.last_seq):
             try:
-                page = await work.reader.events(self.given, self.PAGE)
+                page = await work.reader.events(self._after, self.PAGE)
             except StorageError:
                 self._fail()
                 return
             self._write(page)
-            self.given = through if len(page) < self.PAGE else self.given
+            self._after = through if len(page) < self.PAGE else self._after
         # Whatever was committed during the read is for the next one.
-        self._reading, self._live = False, self.given >= work.last_seq
+        self._reading, self._live = False, self._after >= work.last_seq
         if not self._outlet.paused:
             self._catch_up_soon()
 
@@ -73,12 +79,12 @@ class Feed:
         if self._stopped:
             return
         if self._live:
-            self._write([event for event in committed.events if event.seq > self.given])
+            self._write([event for event in committed.events if event.seq > self._after])
         elif self._outlet.paused:
             self._outlet.owe(len(self._render(committed.events)))
 
     def _write(self, events: list[Event]) -> None:
         if events and not self._stopped:
-            self.given = events[-1].seq
+            self._after = events[-1].seq
             if data := self._render(events):
                 self._outlet.write(data)

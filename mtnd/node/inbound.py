@@ -45,6 +45,7 @@ from mtnd.node.alerting import Alerting
 from mtnd.node.cad import CadPresence
 from mtnd.node.circuit_registry import CircuitRegistry
 from mtnd.node.incident_store import IncidentStore
+from mtnd.node.supervision import Supervision
 from mtnd.node.unit_of_work import UnitOfWork
 
 _I_AM_HERE = encode(IAmHere()).packet
@@ -55,6 +56,7 @@ class _Chance(NamedTuple):
 
     heard: bool
     late: bool
+    since: float
     deadline: float
 
 
@@ -68,12 +70,14 @@ class Inbound:
         incidents: IncidentStore,
         cad: CadPresence,
         circuits: CircuitRegistry,
+        supervision: Supervision,
     ) -> None:
         self._work = work
         self._alerting = alerting
         self._incidents = incidents
         self._cad = cad
         self._circuits = circuits
+        self._supervision = supervision
         self._handlers: dict[str, Callable[[MessageEvent, Any], None]] = {
             OperationalMessage.type: self._operational,
             ServiceStatus.type: lambda event, _: incidents.track_unit(event.peer, event),
@@ -109,7 +113,7 @@ class Inbound:
         fields: dict[str, Any] = {"message": message, "warnings": warnings, "adopted": adopted}
         event = self._record(*arrival, heard and not late, **fields)
         if isinstance(message, IncidentMessage):
-            self._about_incident(event, message, _Chance(heard, late, deadline))
+            self._about_incident(event, message, _Chance(heard, late, since, deadline))
         elif handler := self._handlers.get(message.type):
             handler(event, message)
 
@@ -183,7 +187,11 @@ class Inbound:
             text = f"{peer}'s request {incident.id} came while {why}, and was not acknowledged. "
             cause = "request-unanswered" if need else "request-undelivered"
             self._alert(cause, incident, text + "Check whether they telephoned")
-        elif not (chance.late or self._work.context.config.cad.external):
+        elif chance.late:
+            return
+        elif self._work.context.config.cad.external:
+            self._work.after_commit(self._supervision.time_from, incident.id, need, chance.since)
+        else:
             answer = Acknowledgment(incident_id=incident.id)
             sent = self._circuits.transmit(
                 peer, SERVER, acknowledgment(incident.id), answer, chance.deadline

@@ -11,13 +11,8 @@ from mtnd.mtn.messages import IncidentDetails, RequestFields
 from mtnd.node.alerting import Alerting
 from mtnd.node.context import NodeContext
 
-_END_WITH_THE_INCIDENT = (
-    "possible-duplicate",
-    "hand-off",
-    "location-changed",
-    "urgency-raised",
-    "marked-test",
-)
+_END_WITH_THE_INCIDENT = ("possible-duplicate", "hand-off", "urgency-raised", "marked-test")
+_LONGEST_TEXT = 2000
 
 
 def has_ended(cause: str, before: Incident, incident: Incident) -> bool:
@@ -41,12 +36,34 @@ def has_ended(cause: str, before: Incident, incident: Incident) -> bool:
             return before.needs[0].telephoned != incident.needs[0].telephoned and not any(
                 need.late and need.unanswered for need in incident.needs[1:]
             )
+        case "location-changed":
+            # A crew that took nobody away may have gone to the old address.
+            found = any(unit.transported for unit in incident.provider_units)
+            return just_closed and (found or incident.closed_as == "local")
         case "no-location":
             return closed or details.has_place(incident.request)
         case "unattended":
             # Only somebody who has looked at it reports one of our units.
             return just_closed or before.provider_units != incident.provider_units
     return just_closed and cause in _END_WITH_THE_INCIDENT
+
+
+def is_late_answer(number: int, before: Incident, incident: Incident, context: NodeContext) -> bool:
+    """Whether a message has answered this need, when it may also have gone by telephone."""
+    old, new = before.needs[number], incident.needs[number]
+    if old is new or old.time != new.time:
+        return False
+    answered, untried = new.acknowledged is not None, not before.provider_units
+    if not old.late:
+        # One that came while the CAD was down has had no timer.
+        waited = incident.updated - old.time > context.config.timers.reply
+        return answered and waited and untried and not old.awaited and new.telephoned is None
+    first_unit = new.filled > old.filled == 0 or (untried and bool(incident.provider_units))
+    if old.awaited:
+        return answered or first_unit
+    # The requestor has closed it or telephoned, and only a unit is then to be expected.
+    unexpected = answered if new.telephoned is not None else untried and (answered or first_unit)
+    return unexpected and incident.provider != context.agency
 
 
 def overdue_text(timer: str, incident: Incident, context: NodeContext) -> str:
@@ -74,9 +91,9 @@ def report_changes(
 ) -> None:
     for cause, text in _changes(before, incident, message):
         key = AlertKey(cause, incident.requestor, incident.id)
-        # A second change is news, so it is paged, and the first one's text is out of date.
-        if cause != "update-when-closed":
-            alerting.clear(key)
+        # A second change is news, so it is paged. Nobody may have read the first.
+        if (earlier := alerting.clear(key)) and cause != "marked-test":
+            text = f"{text}. Before that: {earlier.text}"[:_LONGEST_TEXT]
         alerting.raise_alert(key, text)
 
 

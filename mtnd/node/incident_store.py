@@ -12,7 +12,7 @@ from mtnd.dispatch.units import Transition, Unit, transition, unit_key
 from mtnd.mtn import ServiceStatus, UnitStatus
 from mtnd.node.alerting import Alerting
 from mtnd.node.duplicates import Duplicates
-from mtnd.node.incident_alerts import has_ended, overdue_text
+from mtnd.node.incident_alerts import has_ended, is_late_answer, overdue_text
 from mtnd.node.unit_of_work import NotFound, UnitOfWork
 
 
@@ -103,7 +103,8 @@ class IncidentStore:
 
     def withdraw(self, incident_id: str, by: str) -> StoredIncident:
         incident = self.require(incident_id)
-        if not incident.owed:
+        ended = incident.closed is not None and not incident.owed
+        if ended or all(need.withdrawn for need in incident.needs):
             return incident
         return self.annotate(incident_id, "withdrawn", "No more units are needed", by=by)
 
@@ -149,17 +150,8 @@ class IncidentStore:
 
     def _report_late_answers(self, before: StoredIncident, incident: StoredIncident) -> None:
         context = self._work.context
-        for number, (old, new) in enumerate(zip(before.needs, incident.needs, strict=False)):
-            if old is new or old.time != new.time or new.telephoned is not None:
-                continue
-            answered = old.acknowledged is None and new.acknowledged is not None
-            if old.awaited:
-                late = old.late and (not new.awaited or new.filled > old.filled == 0)
-            else:
-                # One that came while the CAD was down has had no timer.
-                waited = incident.updated - old.time > context.config.timers.reply
-                late = answered and waited and not (old.late or before.provider_units)
-            if late:
+        for number, old in enumerate(before.needs):
+            if old.acknowledged is None and is_late_answer(number, before, incident, context):
                 text = f"{incident.id} was answered only after its reply timer. "
                 text += "Check that it was not also passed by telephone"
                 if not old.late:

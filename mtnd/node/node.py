@@ -52,11 +52,11 @@ class Node:
         self.cad = CadPresence(work, alerting)
         self.day_logs = DayLogWriter(work, alerting)
         self.search = SearchIndex(work)
-        self._inbound = Inbound(work, alerting, incidents, self.cad, circuits)
+        self._supervision = Supervision(work, alerting, incidents, circuits)
+        self._inbound = Inbound(work, alerting, incidents, self.cad, circuits, self._supervision)
         self._outbound = Outbound(work, alerting, incidents, circuits)
         self.desk = Desk(work, alerting, incidents, self._outbound)
         self._monitoring = Monitoring(work, alerting, incidents)
-        self._supervision = Supervision(work, alerting, incidents, circuits)
         self._polls = PollWatch(context.clock)
         self._timers: list[IDelayedCall | LoopingCall] = []
         self._statuses_repeated = -math.inf

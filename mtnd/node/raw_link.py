@@ -17,7 +17,7 @@ from mtnd.mtn import Message, PacketError, ServiceStatus, decode
 from mtnd.mtn.decoding import TOO_LONG
 from mtnd.mtn.packets import FS, MAX_FRAME, RS
 from mtnd.mtn.records import UNDELIVERABLE, note
-from mtnd.node.cad import is_owed_to_cad
+from mtnd.node.cad import CadLink, is_owed_to_cad
 from mtnd.node.feed import Feed
 from mtnd.node.node import Node
 from mtnd.node.outbound import SendRequest
@@ -44,11 +44,11 @@ class RawLinkProtocol(FramedProtocol):
         self._feed = Feed(
             node.work, self.outlet, node.cad.resume_point, render, lambda: self.drop("storage")
         )
-        node.cad.join(self, as_cad=True, name=_NAME)
+        node.cad.join(self, CadLink(_NAME, partial(self._feed.delivered, self.transport)))
         self._feed.start()
 
     def dataReceived(self, data: bytes) -> None:
-        self._node.cad.show_life(_NAME, self._feed.given)
+        self._node.cad.show_life(_NAME)
         super().dataReceived(data)
 
     def frame_received(self, frame: bytes | Oversized) -> None:

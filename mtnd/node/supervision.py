@@ -37,6 +37,7 @@ class Supervision:
         self._timers: dict[str, dict[Wait, IDelayedCall]] = {}
         # Each open incident's latest traffic: by the wall clock, and by the steady one.
         self._last_traffic: dict[str, tuple[float, float]] = {}
+        self._waited: dict[tuple[str, int], float] = {}
         self._sweeper: LoopingCall | None = None
         work.on_recovery.append(lambda failure, lost: self._report_overdue())
 
@@ -53,6 +54,11 @@ class Supervision:
             for timer in timers.values():
                 cancel(timer)
 
+    def time_from(self, incident_id: str, need: int, since: float) -> None:
+        """As an effect: a request of this commit may have waited here since then."""
+        if self._work.context.clock.seconds() - since > 1:
+            self._waited[incident_id, need] = since
+
     def _watch(self, incidents: Iterable[StoredIncident]) -> None:
         if self._sweeper is None:
             return
@@ -66,6 +72,7 @@ class Supervision:
                 }
             for timer in old.values():
                 cancel(timer)
+        self._waited.clear()
 
     def _note_traffic(self, incident: StoredIncident) -> None:
         known = self._last_traffic.pop(incident.id, None)
@@ -82,9 +89,10 @@ class Supervision:
 
     def _arm(self, incident_id: str, wait: Wait) -> IDelayedCall:
         context = self._work.context
-        left = max(
-            context.on_steady_clock(wait.since) + self._limit(wait) - context.clock.seconds(), 0
-        )
+        since = context.on_steady_clock(wait.since)
+        if wait.timer == NO_ACKNOWLEDGMENT:
+            since = self._waited.get((incident_id, wait.number), since)
+        left = max(since + self._limit(wait) - context.clock.seconds(), 0)
         return context.clock.callLater(left, self._run_out, incident_id, wait)
 
     def _run_out(self, incident_id: str, wait: Wait) -> None:

@@ -1,6 +1,7 @@
 """One reader's Server-Sent Events."""
 
 import json
+from functools import partial
 
 from twisted.internet.defer import Deferred
 from twisted.internet.interfaces import IDelayedCall
@@ -11,6 +12,7 @@ from mtnd.circuits.outlet import Outlet
 from mtnd.clocks import cancel, every
 from mtnd.dispatch.events import Event
 from mtnd.formatting import Json
+from mtnd.node.cad import CadLink
 from mtnd.node.feed import Feed
 from mtnd.node.node import Node
 from mtnd.storage.tokens import Token, TokensInForce
@@ -48,7 +50,8 @@ class EventStream:
         self._outlet.write(b"retry: 1000\n\n")
         self._beat = every(self._node.context.clock, self.BEAT_SECONDS, self._show_life)
         self._feed = Feed(self._node.work, self._outlet, after, self._render, self.end)
-        self._node.cad.join(self, as_cad, self._token.name)
+        link = CadLink(self._token.name, partial(self._feed.delivered, request.transport))
+        self._node.cad.join(self, link if as_cad else None)
         if self.board:
             self.renew()
         self._feed.start()
@@ -59,7 +62,7 @@ class EventStream:
         if not self._open:
             return
         if self._silence and not self._silence.active():
-            self._node.cad.join(self, False)
+            self._node.cad.join(self)
         cancel(self._silence)
         clock = self._node.context.clock
         self._silence = clock.callLater(self.BOARD_SILENCE_SECONDS, self._give_up_on_board)

@@ -45,11 +45,11 @@ UNITS = {"CFD": ("E31", "BEN1"), "AMR": ("023", "BEN2")}
 
 
 def timeless(form):
-    """Each end stamps its own times."""
+    """Each end stamps its own times, and knows what its own people have seen."""
     if isinstance(form, list):
         return [timeless(item) for item in form]
     if isinstance(form, dict):
-        return {key: timeless(value) for key, value in form.items()}
+        return {key: timeless(value) for key, value in form.items() if key != "unseen"}
     return "a time" if isinstance(form, str) and form.endswith("Z") and "T" in form[10:11] else form
 
 

@@ -17,6 +17,7 @@ from mtnd.circuits.answering import EavesdropProtocol, MtnServerProtocol
 from mtnd.circuits.dialling import MonitorProtocol, MtnClientProtocol
 from mtnd.config.loading import config_from
 from mtnd.mtn import from_json
+from mtnd.node.cad import CadLink
 from mtnd.node.context import NodeContext
 from mtnd.node.node import Node
 from mtnd.node.outbound import SendRequest
@@ -167,7 +168,7 @@ class Rig:
 
     def watch(self, as_cad=False):
         watcher = object()
-        self.node.cad.join(watcher, as_cad)
+        self.node.cad.join(watcher, CadLink("", lambda: self.work.last_seq) if as_cad else None)
         self.clock.advance(0)
         return watcher
 

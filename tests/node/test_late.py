@@ -44,6 +44,19 @@ class StallTests(ProviderTest):
         self.assertEqual(self.cfd.say(more_packet(ID)), [])
         self.assertEqual(self.amr.alert_causes(), ["waited-too-long"])
 
+    def test_a_busy_peer_that_is_never_caught_up_with_is_not_taken_for_late(self):
+        self.cfd.protocol._catch_up = lambda read: None
+        for second in range(2 * REPLY):
+            self.amr.wait(1)
+            answers = self.cfd.say("MI80¶" * 40 + request_packet(f"CFD{second:010}"))
+        self.assertEqual((len(answers), self.amr.alerts("late-request")), (1, []))
+
+    def test_a_request_dates_from_its_first_byte(self):
+        self.cfd.say(request_packet(ID)[:20])
+        self.amr.clock.pump([1] * REPLY)
+        self.assertEqual(self.cfd.say(request_packet(ID)[20:]), [])
+        self.assertEqual(self.cfd.say(request_packet(OTHER_ID)), [f"MI02{OTHER_ID}"])
+
     def test_a_short_stall_costs_nothing(self):
         stall(self.amr, REPLY / 2)
         self.assertEqual((self.cfd.say(request_packet(ID)), self.amr.alerts()), ([f"MI02{ID}"], []))
@@ -78,6 +91,16 @@ class LateAnswerTests(NodeTest):
         amr.send("CFD", {"type": "02", "incident_id": ID})
         self.assertEqual(amr.alert_causes(), ["answered-late"])
         self.assertIs(amr.incident()["requests"][0]["late"], True)
+
+    def test_the_time_that_a_request_may_have_lain_unread_counts_against_the_cad(self):
+        amr = self.rig(cad=EXTERNAL | {"timeout": 99})
+        amr.watch(as_cad=True)
+        cfd = amr.connect("CFD", "server")
+        stall(amr, 20)
+        cfd.say(request_packet(ID))
+        amr.wait(10)
+        amr.send("CFD", {"type": "02", "incident_id": ID})
+        self.assertEqual(amr.alert_causes(), ["answered-late"])
 
 
 class RequestorTests(RequestorTest):
@@ -120,6 +143,15 @@ class RequestorTests(RequestorTest):
         )
         self.wait(1)
         self.assertTrue(self.amr.transport.disconnected)
+
+    def test_an_answer_after_the_dispatcher_has_given_up_and_closed_it_is_an_alert(self):
+        self.cfd.send("AMR", request(incident_id=OTHER_ID, address={"name": "Oak"}, position=None))
+        self.wait(REPLY)
+        for incident_id in (ID, OTHER_ID):
+            self.cfd.close_incident(incident_id)
+        self.amr.say(f"MI02{ID}¶MI04{OTHER_ID}^M1^DI¶")
+        late = [alert["incident_id"] for alert in self.cfd.alerts("late-request")]
+        self.assertEqual(late, [ID, OTHER_ID])
 
     def test_a_02_that_lay_unread_through_our_own_stall_is_in_time(self):
         stall(self.cfd, 2 * REPLY)

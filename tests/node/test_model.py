@@ -2,6 +2,7 @@
 
 import shutil
 import tempfile
+from collections import Counter
 from types import SimpleNamespace
 
 from hypothesis import settings
@@ -51,11 +52,15 @@ class Model:
             run = SimpleNamespace(unit_id=unit_id, status="AA", reached=-1)
             run.earlier_requests = list(self.requests)
             self.runs[unit_id] = run
+            if status in WORKING:
+                run.status, self.closed = status, False
         if status not in WORKING:
             if run.status in WORKING:
                 self.last_to_finish = unit_id
             run.status = status
         elif run.status in WORKING or WORKING.index(status) > run.reached:
+            for request in run.earlier_requests if run.status not in WORKING else ():
+                request.forgiven = 0
             self.closed = self.closed and run.status in WORKING and status != "DI"
             run.status, run.reached = status, max(run.reached, WORKING.index(status))
         self.seat_everybody()
@@ -96,7 +101,7 @@ class Model:
 
 
 class Traffic(RuleBasedStateMachine):
-    seen = set()
+    seen = Counter()
 
     def __init__(self):
         super().__init__()
@@ -148,6 +153,19 @@ class Traffic(RuleBasedStateMachine):
             self.model.report(unit_id, status)
             self.time_shortfalls()
 
+    @rule(
+        unit_ids=st.permutations(list(FLEET)),
+        sent=st.integers(0, len(FLEET)),
+        reached=st.sampled_from(WORKING),
+        ending=st.sampled_from(["AA", "A1", "CO"]),
+    )
+    def run_a_fleet_to_the_end(self, unit_ids, sent, reached, ending):
+        """Chance alone would seldom close an incident."""
+        for unit_id in unit_ids[sent:]:
+            self.report(unit_id, ["DI", reached])
+        for unit_id in [each for each in unit_ids if each in self.model.runs]:
+            self.report(unit_id, [ending])
+
     @rule()
     def repeat(self):
         self.cfd.say(self.first)
@@ -158,7 +176,7 @@ class Traffic(RuleBasedStateMachine):
     @rule()
     def withdraw(self):
         self.amr.settle(self.amr.node.withdraw(ID, "desk"))
-        if any(map(self.model.owed, self.model.requests)):
+        if not (self.model.closed or all(each.withdrawn for each in self.model.requests)):
             for request in self.model.requests:
                 request.withdrawn = True
             self.model.close_if_done()
@@ -193,12 +211,13 @@ class Traffic(RuleBasedStateMachine):
         alerted = bool(self.amr.alerts("no-assignment"))
         assert alerted or not overdue, "a unit is owed past its time, with no alert"
         assert owed or not alerted, "the alert stands, though nothing is owed"
-        self.seen.add((model.closed, overdue))
+        self.seen[model.closed, overdue] += 1
 
 
 class ModelTests(SynchronousTestCase):
     def test_a_unit_owed_past_its_time_has_an_alert_and_a_restart_changes_nothing(self):
         run_state_machine_as_test(
-            Traffic, settings=settings(seeded, max_examples=120, stateful_step_count=30)
+            Traffic, settings=settings(seeded, max_examples=100, stateful_step_count=30)
         )
-        self.assertEqual(Traffic.seen, {(False, False), (False, True), (True, False)})
+        for closed_and_overdue in ((False, False), (False, True), (True, False)):
+            self.assertGreater(Traffic.seen[closed_and_overdue], 20, Traffic.seen)

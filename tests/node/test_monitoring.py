@@ -115,6 +115,14 @@ class StandbyTests(NodeTest):
         [alert] = self.standby.alerts()
         self.assertEqual((alert["kind"], alert["incident_id"]), ("no-assignment", ID))
 
+    def test_what_the_primary_could_not_deliver_does_not_stop_those_timers(self):
+        primary = self.start()
+        primary.say(acknowledged(ID).replace("^A|1|", "^A|2|"))
+        self.standby.connect("CFD", "server")
+        primary.say(f"UCFD{status_packet(ID, 'DI')}")
+        self.standby.wait(120)
+        self.assertEqual(self.standby.alert_kinds(), ["no-assignment"])
+
     def test_a_hand_off_to_the_primary_is_not_lost_with_it(self):
         self.start().say(acknowledged(ID, "06"))
         self.assertEqual((self.standby.state(), self.standby.alerts()), ("acknowledged", []))

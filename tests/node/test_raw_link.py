@@ -1,5 +1,6 @@
 """The raw link: records out, an agency code and a packet in."""
 
+from mtnd.node import feed
 from tests.node.rig import EXTERNAL, ID, OTHER_ID, NodeTest
 from tests.samples import request_packet
 
@@ -54,6 +55,13 @@ class RawLinkTests(NodeTest):
         self.cfd.say(f"MI90¶MI03{ID}^^14¶")
         self.amr.restart()
         self.assertEqual(self.amr.raw_link().read(), [MISSED, f"UCFDMI03{ID}^^14"])
+
+    def test_a_write_confirms_nothing_while_records_lie_unread_in_the_socket(self):
+        cad = self.amr.raw_link()
+        self.cfd.say("MI10Bridge shut¶")
+        self.patch(feed, "bytes_held", lambda transport: 1)
+        cad.say("\n")
+        self.assertEqual(self.amr.raw_link().read(), [MISSED, "UCFDMI10Bridge shut"])
 
     def test_any_write_shows_life(self):
         cad = self.amr.raw_link()

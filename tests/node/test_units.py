@@ -215,6 +215,20 @@ class LeavingTests(OwedTest):
         self.unit("M1 AAM DI AA RG CO")
         self.assert_owes("acknowledged", 1, "1 of 1 x ALS ambulance")
 
+    def test_a_slip_forgives_no_other_unit(self):
+        self.more()
+        self.unit("M1 AAM DI")
+        self.unit("M2 AAM DI CO")
+        self.unit("M1 AAM AA RG OS")
+        self.assert_owes("assigned", 1, "1 of 1 x ALS ambulance")
+
+    def test_a_unit_may_be_called_off_once_no_more_are_needed(self):
+        self.unit("M1 AAM DI")
+        for node in (self.ends.amr, self.ends.cfd):
+            node.settle(node.node.withdraw(ID, "desk"))
+        self.unit("M1 AAM CO")
+        self.assert_owes("acknowledged", 0)
+
     def test_a_late_status_keeps_its_time_and_reopens_nothing(self):
         self.unit("M1 AAM DI OS AA RG")
         [unit] = self.incident()["units"]

@@ -51,6 +51,7 @@ class UpdateTests(ProviderTest):
         self.update("^54")
         [second] = self.amr.alerts()
         self.assertEqual((second["id"] > first["id"], second["count"]), (True, 1))
+        self.assertRegex(second["text"], "52 to 54.*Before that.*50 to 52")
 
     def test_another_case_a_blank_filled_in_or_a_remark_is_no_alert(self):
         incident = self.update("^50|n|MAIN^^|Town hall^Dog in the yard^Pat Example^26A01")
@@ -70,9 +71,17 @@ class UpdateTests(ProviderTest):
         self.amr.wait(120)
         self.assertEqual(self.amr.alert_causes(), ["marked-test", "no-assignment"])
 
-    def test_closing_ends_its_alerts_but_an_update_after_that_stands(self):
+    def test_a_changed_address_outlasts_a_crew_that_found_nobody(self):
         self.update("^52")
         for status in ("DI", "OS", "AA"):
+            self.amr.send("CFD", unit_status(ID, status))
+        self.assertEqual(
+            (self.amr.state(), self.amr.alert_causes()), ("closed", ["location-changed"])
+        )
+
+    def test_closing_ends_its_alerts_but_an_update_after_that_stands(self):
+        self.update("^52")
+        for status in ("DI", "OS", "TR", "AA"):
             self.amr.send("CFD", unit_status(ID, status))
         self.assertEqual(self.amr.alerts(), [])
         self.update("^^^^Second patient found")
