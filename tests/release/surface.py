@@ -61,7 +61,8 @@ def routes(document):
 
     def members(name, schema):
         if "$ref" in schema:
-            return
+            # A form that was written out in place may since have been given a name.
+            schema = schemas[schema["$ref"].rpartition("/")[2]]
         for branch in schema.get("oneOf", ()) if name == "Event" else ():
             yield from members(name, schemas[branch["$ref"].rpartition("/")[2]])
         for branch in schema.get("anyOf", ()):
