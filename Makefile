@@ -3,13 +3,17 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 TESTS ?= tests
 
-.PHONY: run demo test pytest check soak fuzz bench clean
+.PHONY: run demo cluster test pytest check soak fuzz bench clean
 
 run: $(VENV)/.installed
 	$(BIN)/twistd -n mtnd
 
 demo: $(VENV)/.installed
 	$(BIN)/mtnd demo
+
+cluster: $(VENV)/.installed
+	$(BIN)/python -c 'import psycopg' 2>/dev/null || $(BIN)/python -m pip install --quiet --editable '.[postgres]'
+	$(BIN)/mtnd cluster demo
 
 test: $(VENV)/.installed-dev
 	PYTHONPATH="$(CURDIR)" $(BIN)/python -m twisted.trial $(TESTS)
@@ -37,6 +41,7 @@ bench: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.logs
+	$(BIN)/python -m benchmarks.cluster
 
 clean:
 	rm -rf $(VENV) node_modules build dist *.egg-info _trial_temp*

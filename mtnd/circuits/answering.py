@@ -2,6 +2,7 @@
 
 import ipaddress
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any
 
 from twisted.internet.interfaces import IReactorTime
@@ -9,6 +10,7 @@ from twisted.internet.protocol import Protocol, ServerFactory
 
 from mtnd.circuits.circuit import Circuit, ICircuitOwner
 from mtnd.circuits.handshake import Handshake
+from mtnd.circuits.proxied import ProxiedCall
 from mtnd.circuits.tls import Demand, meets
 from mtnd.config.addresses import Network
 from mtnd.dispatch.events import EAVESDROP, SERVER
@@ -21,6 +23,7 @@ class AnsweringFactory(ServerFactory):
 
     # For each agency, so that stalled handshakes cannot use up the descriptors.
     MAX_HANDSHAKES = 8
+    MAX_PROXIED_CALLS = 1024
 
     noisy = False
     circuit: type[Circuit]
@@ -32,6 +35,9 @@ class AnsweringFactory(ServerFactory):
         self._shapes: list[tuple[int, int]] = []
         self._demands: Mapping[str, Demand] = {}
         self._handshakes: dict[str, list[Handshake]] = {}
+        # Each call from one of these begins by naming its real caller.
+        self.proxies: tuple[Network, ...] = ()
+        self._proxied: list[ProxiedCall] = []
 
     def admit(
         self, callers: Mapping[str, Iterable[Network]], demands: Mapping[str, Demand] | None = None
@@ -45,8 +51,7 @@ class AnsweringFactory(ServerFactory):
 
     def agency_at(self, host: str) -> str | None:
         """The narrowest network that holds the address decides."""
-        address = ipaddress.ip_address(host.partition("%")[0])
-        address = getattr(address, "ipv4_mapped", None) or address
+        address = _address(host)
         for length, version in self._shapes:
             if version == address.version:
                 network = ipaddress.ip_network((address, length), strict=False)
@@ -60,11 +65,21 @@ class AnsweringFactory(ServerFactory):
         return known and meets(circuit.proof, self._demands.get(circuit.peer))
 
     def buildProtocol(self, addr: Any) -> Protocol | None:
-        peer = self.agency_at(addr.host)
+        if not any(_address(addr.host) in network for network in self.proxies):
+            return self._answer(addr.host)
+        self._proxied = [call for call in self._proxied if call.waiting]
+        if len(self._proxied) >= self.MAX_PROXIED_CALLS:
+            self._proxied.pop(0).abandon("too many calls were waiting for their PROXY header")
+        refused = partial(self._owner.caller_refused, self.circuit.role, addr.host)
+        self._proxied.append(ProxiedCall(self._clock, self._answer, refused))
+        return self._proxied[-1]
+
+    def _answer(self, host: str) -> Protocol | None:
+        peer = self.agency_at(host)
         if peer is None:
-            self._owner.caller_refused(self.circuit.role, addr.host, STRANGER)
+            self._owner.caller_refused(self.circuit.role, host, STRANGER)
             return None
-        circuit = self.circuit(self._clock, self._owner, peer, addr.host)
+        circuit = self.circuit(self._clock, self._owner, peer, host)
         if peer not in self._demands:
             return circuit
         waiting = self._handshakes.setdefault(peer, [])
@@ -80,6 +95,11 @@ class AnsweringFactory(ServerFactory):
             self._handshakes[circuit.peer].remove(handshake)
         if fault:
             self._owner.caller_refused(circuit.role, circuit.address, f"as {circuit.peer}, {fault}")
+
+
+def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address:
+    address = ipaddress.ip_address(host.partition("%")[0])
+    return getattr(address, "ipv4_mapped", None) or address
 
 
 class MtnServerProtocol(Circuit):

@@ -26,6 +26,7 @@ COMMANDS = {
     "log": "read day logs and report on them",
     "probe": "check an MTN server against the specification",
     "backup": "copy a node's state, running or not",
+    "cluster": "move a node into a cluster, take one away, or try a cluster out",
     "demo": "run an invented county on this host",
 }
 

@@ -6,10 +6,10 @@ from pathlib import Path
 from mtnd.cli import options
 from mtnd.cli.output import local_time, print_json, say, warn
 from mtnd.config import Config
-from mtnd.eisec.vault import ACCOUNT_FILE
 from mtnd.formatting import rfc3339, without_nulls
 from mtnd.storage.backup import back_up
 from mtnd.storage.restore import restore
+from mtnd.storage.state_folder import ACCOUNT_FILE
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -56,3 +56,5 @@ def _restore(config: Config, folder: Path, as_json: bool) -> None:
     if done.replaced:
         say(f"The journal that it replaced is in {done.replaced}")
     say(f"Missing files put back: {len(done.put_back)}. Files that survived were kept")
+    if config.cluster:
+        say("To put it in the cluster, run `mtnd cluster import` on a new, empty database")

@@ -6,6 +6,8 @@ from mtnd.cli import options
 from mtnd.cli.client import NodeClient
 from mtnd.cli.output import local_time, print_json, print_table, say
 
+_NODE_DETAILS = ("version", "logged_through", "problem")
+
 
 def configure(parser: ArgumentParser) -> None:
     options.add_config(parser)
@@ -14,12 +16,24 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     node = NodeClient(options.config_of(arguments))
-    status = node.get("/v1/status") | node.get("/v1/alerts")
+    status = node.get("/v1/status")
+    cluster = status.get("cluster", {})
+    standing_by = cluster.get("role") == "standby"
+    status |= {"alerts": []} if standing_by else node.get("/v1/alerts")
     if arguments.json:
         print_json(status)
         return 0
     say(f"{status['agency']}: mtnd {status['version']}, {status['cad_mode']} CAD {status['cad']}")
+    if cluster:
+        active = f"; the active node is {cluster.get('active', 'not known')}" * standing_by
+        say(f"Node {cluster['node']} is {cluster['role']}{active}")
+    if "problem" in cluster:
+        say(f"It has a problem: {cluster['problem']}")
     tables: dict[tuple[str, ...], list[tuple[object, ...]]] = {
+        ("Node", "State", "Version", "Logged through", "Problem"): [
+            (n["name"], "up" if n["up"] else "DOWN", *map(n.get, _NODE_DETAILS))
+            for n in cluster.get("nodes", [])
+        ],
         ("Peer", "Our role", "State", "Since", "Address"): [
             (
                 c["peer"],
@@ -28,7 +42,7 @@ def run(arguments: Namespace) -> int:
                 local_time(c["since"]),
                 c.get("address"),
             )
-            for c in status["circuits"]
+            for c in ([] if standing_by else status["circuits"])
         ],
         ("EISEC server", "State", "Password", "Reason"): [
             (link["server"], link["state"], link.get("password"), link.get("reason"))
@@ -43,6 +57,6 @@ def run(arguments: Namespace) -> int:
         if rows:
             print()
             print_table(headings, rows)
-    if not status["alerts"]:
+    if not (status["alerts"] or standing_by):
         print("\nNo alerts.")
     return 0

@@ -8,6 +8,7 @@ from mtnd.cli import options
 from mtnd.cli.errors import Failed
 from mtnd.cli.output import local_time, print_json, print_table, say
 from mtnd.formatting import rfc3339
+from mtnd.storage.stores import open_tokens
 from mtnd.storage.tokens import FIRST_TOKEN_FILE, FIRST_TOKEN_NAME, FRESH_SECONDS, Tokens
 
 
@@ -27,7 +28,8 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     try:
-        arguments.job(Tokens(options.config_of(arguments).state_dir), arguments)
+        with open_tokens(options.config_of(arguments)) as tokens:
+            arguments.job(tokens, arguments)
     except ValueError as error:
         raise Failed(error) from None
     return 0

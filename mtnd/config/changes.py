@@ -21,6 +21,7 @@ def while_running(old: Config, new: Config) -> tuple[Config, list[str]]:
         "server.eavesdrop": old.server.eavesdrop != new.server.eavesdrop,
         "api.listen": old_api != new_api,
         "cad.socket": old.cad.socket != new.cad.socket,
+        "cluster": old.cluster != new.cluster,
     }
     waiting = [key for key, changed in differs.items() if changed]
     try:
@@ -30,7 +31,8 @@ def while_running(old: Config, new: Config) -> tuple[Config, list[str]]:
             state_dir=old.state_dir,
             log_dir=old.log_dir,
             timezone=old.timezone,
-            server=old.server,
+            server=attrs.evolve(old.server, trusted_proxies=new.server.trusted_proxies),
+            cluster=old.cluster,
             api=old.api if differs["api.listen"] else new.api,
             cad=attrs.evolve(new.cad, socket=old.cad.socket),
         )

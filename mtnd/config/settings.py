@@ -10,6 +10,7 @@ from attrs import Factory, frozen
 from mtnd.config import addresses
 from mtnd.config.addresses import HostPort, Listen, Network
 from mtnd.config.api import ApiSettings
+from mtnd.config.cluster import ClusterSettings, cluster_section
 from mtnd.config.eisec import EisecSettings
 from mtnd.config.map import MapSettings
 from mtnd.config.plan import PlanSettings
@@ -46,6 +47,7 @@ def _codes(value: Any, folder: Path) -> CodeTables:
 class ServerSettings:
     listen: Listen | None = setting(addresses.listen, None)
     eavesdrop: Listen | None = setting(addresses.listen, None)
+    trusted_proxies: tuple[Network, ...] = setting(list_of(addresses.network), ())
 
     def __attrs_post_init__(self) -> None:
         for key, endpoint in (("listen", self.listen), ("eavesdrop", self.eavesdrop)):
@@ -130,6 +132,7 @@ class Config:
     map: MapSettings | None = setting(section(MapSettings), None)
     time: TimeSettings | None = setting(section(TimeSettings), None)
     retention: RetentionSettings | None = setting(section(RetentionSettings), None)
+    cluster: ClusterSettings | None = setting(cluster_section, None)
     codes: CodeTables = setting(_codes, Factory(standard_codes))
     # Not keys: where the settings came from.
     file: Path | None = None

@@ -56,7 +56,7 @@ class EisecPart(Part):
             run = self._worker.run
             vault = Vault(context.config.state_dir, settings, run)
             if self._client is None:
-                store = FileAccountStore(context.config.state_dir, run)
+                store = context.account_store or FileAccountStore(context.config.state_dir, run)
                 self._client = Client(self.reactor, context.now, store, vault, self._reporter)
             self._client.resume(vault)
         elif self._client:

@@ -28,12 +28,16 @@ class _Switch(ServerFactory):
 
     noisy = False
 
-    def __init__(self) -> None:
+    def __init__(self, key: str) -> None:
+        self._key = key
         # Not a port of systemd's, which would take it for broken once it was shut.
         self.own_port: Any = None
         self._shut = False
         self._factory: Any = None
         self._callers: WeakSet[Any] = WeakSet()
+
+    def logPrefix(self) -> str:
+        return self._key
 
     def admit(self, factory: Any) -> None:
         self._factory = factory
@@ -77,7 +81,7 @@ class Ports:
 
         With no factory of its own, the port follows `admit` and `refuse`.
         """
-        factory = factory or self._switches.setdefault(key, _Switch())
+        factory = factory or self._switches.setdefault(key, _Switch(key))
         # The factory does any TLS, so that a reload can replace the certificate.
         kind = "tcp" if endpoint.kind == "ssl" else endpoint.kind
         whole = Listen(kind, _DEFAULTS.get(kind, {}) | endpoint.place.options)
@@ -100,7 +104,7 @@ class Ports:
             switch.refuse()
 
     def close(self) -> "Deferred[Any]":
-        ports, self._open = self._open, []
+        ports, self._open, self._switches = self._open, [], {}
         return DeferredList([maybeDeferred(port.stopListening) for port in ports])
 
     def _bind(self, endpoint: Listen, factory: Any) -> Any:

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from twisted.application.service import Service
 from twisted.internet.defer import Deferred
@@ -32,6 +32,9 @@ from mtnd.storage.tokens import FIRST_TOKEN_FILE, FileTokenSource, Tokens, Token
 from mtnd.threads import result_now
 from mtnd.web.site import WebFactory
 
+if TYPE_CHECKING:
+    from mtnd.daemon.cluster import Cluster
+
 _log = Logger()
 
 
@@ -46,9 +49,16 @@ class Daemon(Service):
         self._ports = Ports(reactor)
         self._context = context = NodeContext(config, reactor)
         self._token_files = Tokens(config.state_dir)
-        self._tokens = TokensInForce(reactor, FileTokenSource(reactor, self._token_files))
-        journal = SqliteJournal(reactor, config.state_dir, config.agency)
-        self._serving = Serving(reactor, context, journal, self._tokens)
+        self._cluster: Cluster | None = None
+        if config.cluster:
+            from mtnd.daemon import cluster
+
+            self._cluster = cluster.Cluster(reactor, context, self._turn_to, self._wind_down)
+            self._serving = self._cluster.serving
+        else:
+            tokens = TokensInForce(reactor, FileTokenSource(reactor, self._token_files))
+            journal = SqliteJournal(reactor, config.state_dir, config.agency)
+            self._serving = Serving(reactor, context, journal, tokens)
         self._web = WebFactory(reactor, self._serving.api)
         self._https = (
             HttpsFactory(context, self._web) if config.api and config.api.uses_tls else None
@@ -75,11 +85,14 @@ class Daemon(Service):
         with self._refusing_to_start():
             self._folder.claim()
             self._token_files.ensure_first()
-            result_now(self._tokens.refresh())
             self._listen(on_files=True)
-            result_now(self._serving.node.start())
-            self._serving.start()
-            self._turn_to(self._serving, active=True)
+            result_now(self._serving.api.tokens.refresh())
+            if self._cluster:
+                self._cluster.start()
+            else:
+                result_now(self._serving.node.start())
+                self._serving.start()
+                self._turn_to(self._serving, active=True)
         self.running = 1
         for warning in (*setting_warnings(config), *access_warnings(config)):
             _log.warn("{warning}", warning=warning)
@@ -87,7 +100,10 @@ class Daemon(Service):
             lambda: self._reactor.callFromThread(self._reloader.reload)
         )
         # Not sooner, for only then does SIGTERM stop the node in good order.
-        self._reactor.callWhenRunning(self._announce, config)
+        if self._cluster:
+            self._cluster.settled.addCallback(lambda _: self._announce(config))
+        else:
+            self._reactor.callWhenRunning(self._announce, config)
 
     def stopService(self) -> "Deferred[None]":
         return Deferred.fromCoroutine(self._stop())
@@ -97,13 +113,21 @@ class Daemon(Service):
             return
         self.running = 0
         self._reloader.stop()
-        await self._serving.hang_up()
-        await self._ports.close()
-        await self._serving.stop()
+        if self._cluster:
+            await self._cluster.stop()
+            await self._ports.close()
+        else:
+            await self._wind_down(self._serving)
         self._folder.release()
+
+    async def _wind_down(self, serving: Serving) -> None:
+        await serving.hang_up()
+        await self._ports.close()
+        await serving.stop()
 
     def _turn_to(self, serving: Serving, active: bool) -> None:
         """Calls and reloads go to this one from now on. Only the active one takes circuits."""
+        self._serving = serving
         self._web.serve(serving.api)
         followers = [self._https.reload] if self._https else []
         self._reloader.turn_to(serving.node, (serving.followers if active else []) + followers)

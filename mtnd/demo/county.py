@@ -57,52 +57,26 @@ monitor = "127.0.0.1:{eavesdrop}"
 }
 
 
-class County:
-    """Call `stop` whatever becomes of `start`."""
+class Processes:
+    """Nodes, each in a folder of its name. Call `stop` whatever becomes of them."""
 
-    def __init__(self, folder: Path, assignment_seconds: float) -> None:
+    def __init__(self, folder: Path, *port_names: str) -> None:
         self._folder = folder
-        self._ports = _free_ports("mtn", "eavesdrop", "eisec", *_OWN)
+        self._ports = _free_ports(*port_names)
         self._processes: dict[str, subprocess.Popen[bytes]] = {}
-        self.nodes: dict[str, NodeClient] = {}
-        (folder / "plan.csv").write_bytes((files("mtnd.demo") / "plan.csv").read_bytes())
-        for agency, own in _OWN.items():
-            values = {"api": self._ports[agency], "assignment": assignment_seconds, **self._ports}
-            text = (_COMMON + own).format(agency=agency, username=DEFAULT_USERNAME, **values)
-            self.config(agency).parent.mkdir()
-            self.config(agency).write_text(text)
-            self.nodes[agency] = NodeClient(load_config(self.config(agency), named_files=False))
 
-    def config(self, agency: str) -> Path:
-        return self._folder / agency / "mtnd.toml"
+    def config(self, name: str) -> Path:
+        return self._folder / name / "mtnd.toml"
 
-    def link(self, agency: str) -> str:
-        token = (self._folder / agency / "state" / FIRST_TOKEN_FILE).read_text().strip()
-        return f"http://127.0.0.1:{self._ports[agency]}/#token={token}"
+    def link(self, name: str) -> str:
+        token = (self._folder / name / "state" / FIRST_TOKEN_FILE).read_text().strip()
+        return f"http://127.0.0.1:{self._ports[name]}/#token={token}"
 
-    def start(self) -> None:
-        address = f"127.0.0.1:{self._ports['eisec']}"
-        self._spawn("eisec", *_MTND, "eisec", "simulate", "--listen", address)
-        self.start_node(AMBULANCE)
-        stored = subprocess.run(
-            [*_MTND, "eisec", "set-password", "--config", self.config(FIRE)],
-            input=DEFAULT_PASSWORD,
-            capture_output=True,
-            text=True,
-        )
-        if stored.returncode:
-            raise Failed(f"the demo's EISEC password was not stored: {stored.stderr}")
-        self._wait_until_connected(AMBULANCE, circuits=False)
-        self.start_node(FIRE)
-        self.start_node(SHERIFF)
-        self._wait_until_connected(FIRE)
-        self._wait_until_connected(SHERIFF)
+    def start_node(self, name: str) -> None:
+        self._spawn(name, *_TWISTD, "-n", "mtnd", "--config", str(self.config(name)))
 
-    def start_node(self, agency: str) -> None:
-        self._spawn(agency, *_TWISTD, "-n", "mtnd", "--config", str(self.config(agency)))
-
-    def crash_node(self, agency: str) -> None:
-        process = self._processes.pop(agency)
+    def crash_node(self, name: str) -> None:
+        process = self._processes.pop(name)
         process.kill()
         process.wait()
 
@@ -126,6 +100,37 @@ class County:
             self._processes[name] = subprocess.Popen(
                 command, stdin=subprocess.DEVNULL, stdout=output, stderr=output, cwd=self._folder
             )
+
+
+class County(Processes):
+    def __init__(self, folder: Path, assignment_seconds: float) -> None:
+        super().__init__(folder, "mtn", "eavesdrop", "eisec", *_OWN)
+        self.nodes: dict[str, NodeClient] = {}
+        (folder / "plan.csv").write_bytes((files("mtnd.demo") / "plan.csv").read_bytes())
+        for agency, own in _OWN.items():
+            values = {"api": self._ports[agency], "assignment": assignment_seconds, **self._ports}
+            text = (_COMMON + own).format(agency=agency, username=DEFAULT_USERNAME, **values)
+            self.config(agency).parent.mkdir()
+            self.config(agency).write_text(text)
+            self.nodes[agency] = NodeClient(load_config(self.config(agency), named_files=False))
+
+    def start(self) -> None:
+        address = f"127.0.0.1:{self._ports['eisec']}"
+        self._spawn("eisec", *_MTND, "eisec", "simulate", "--listen", address)
+        self.start_node(AMBULANCE)
+        stored = subprocess.run(
+            [*_MTND, "eisec", "set-password", "--config", self.config(FIRE)],
+            input=DEFAULT_PASSWORD,
+            capture_output=True,
+            text=True,
+        )
+        if stored.returncode:
+            raise Failed(f"the demo's EISEC password was not stored: {stored.stderr}")
+        self._wait_until_connected(AMBULANCE, circuits=False)
+        self.start_node(FIRE)
+        self.start_node(SHERIFF)
+        self._wait_until_connected(FIRE)
+        self._wait_until_connected(SHERIFF)
 
     def _wait_until_connected(self, agency: str, circuits: bool = True) -> None:
         deadline = time.monotonic() + _PATIENCE_SECONDS

@@ -23,9 +23,7 @@ from twisted.logger import Logger
 from mtnd.config.eisec import EisecSettings, read_key
 from mtnd.eisec.account import MAX_FAILURES, Account, Change
 from mtnd.storage.journal import StorageError
-from mtnd.storage.state_folder import write_private
-
-ACCOUNT_FILE = "eisec.account"
+from mtnd.storage.state_folder import ACCOUNT_FILE, write_private
 
 _FORMAT = b"mtnd-eisec-1"
 _MAX_SIZE = 1 << 16

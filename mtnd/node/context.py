@@ -7,6 +7,7 @@ from twisted.internet.interfaces import IReactorTime
 
 from mtnd.clocks import WallClock
 from mtnd.config import Config
+from mtnd.eisec.vault import AccountStore
 
 
 @define
@@ -16,6 +17,8 @@ class NodeContext:
     config: Config
     clock: IReactorTime
     now: WallClock = time.time
+    # In a cluster, where the EISEC account is kept instead of in a file.
+    account_store: AccountStore | None = None
 
     @property
     def agency(self) -> str:

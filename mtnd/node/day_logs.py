@@ -79,6 +79,11 @@ class DayLogWriter:
         await self._work.at_most_a_commit(closing[-1])
         self._worker.stop()
 
+    def catch_up(self) -> None:
+        """With events that another node has committed."""
+        self._skipped = True
+        self._settle()
+
     def run(self, job: Callable[..., _T], *arguments: Any) -> "Deferred[_T]":
         """Do something in the log folder, off the reactor, after the records so far."""
         if self._waiting:

@@ -29,6 +29,7 @@ class PeerConnector:
         peers, demands = config.peers.items(), _demands(config)
         self.server.admit({code: peer.calls_from for code, peer in peers}, demands)
         self.eavesdrop.admit({code: peer.eavesdrops_from for code, peer in peers}, demands)
+        self.server.proxies = self.eavesdrop.proxies = config.server.trusted_proxies
         self._revise_diallers(config, demands)
         for circuit in self._node.circuits.connected():
             if not self._allows(circuit):

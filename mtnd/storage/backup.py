@@ -24,6 +24,7 @@ from mtnd.storage.sqlite import files as journal_files
 from mtnd.storage.sqlite.files import JOURNAL_FILE, OWNER_FILE
 from mtnd.storage.sqlite.journal import SqliteJournal
 from mtnd.storage.state_folder import LOCK_FILE, write_private
+from mtnd.storage.stores import open_database
 from mtnd.threads import result_now
 
 _PAGE = 2000
@@ -41,9 +42,8 @@ class Backup(NamedTuple):
 
 def back_up(config: Config, destination: Path) -> Backup:
     """Raises StorageError or OSError, and then leaves nothing behind."""
-    journal_files.check_owner(config.state_dir, config.agency)
-    if not (config.state_dir / JOURNAL_FILE).exists():
-        raise StorageError(f"there is no journal in {config.state_dir}; is --config right?")
+    if config.cluster is None:
+        journal_files.require_journal(config.state_dir, config.agency)
     _check_destination(config, destination)
     existed = destination.exists()
     destination.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -74,10 +74,7 @@ def _fill(config: Config, destination: Path) -> Backup:
     unfinished = destination / ".unfinished"
     unfinished.mkdir(mode=0o700)
     taken = time.time()
-    source = config.state_dir / JOURNAL_FILE
-    journal_files.copy_journal(source, unfinished / JOURNAL_FILE)
-    # As they are afterwards, since the node may have moved on to another day's file.
-    marks = {each: journal_files.log_position(source, each) for each in (SERVER_LOG, CLIENT_LOG)}
+    marks = _copy_store(config, unfinished, destination)
     if config.log_folder.is_dir():
         with packing.holding_still(config.log_folder, to_change=False):
             _copy_logs(config.log_folder, destination / LOG_FOLDER, taken)
@@ -86,9 +83,9 @@ def _fill(config: Config, destination: Path) -> Backup:
     for file in _other_files(config.state_dir, config.log_folder):
         if file.is_symlink():
             links.append(file)
-        else:
+        elif not (copy := destination / file.relative_to(config.state_dir)).exists():
             with suppress(FileNotFoundError):
-                copy_file(file, destination / file.relative_to(config.state_dir))
+                copy_file(file, copy)
     journal_files.check_pages(unfinished / JOURNAL_FILE)
     (unfinished / JOURNAL_FILE).rename(destination / JOURNAL_FILE)
     rmtree(unfinished)
@@ -96,6 +93,22 @@ def _fill(config: Config, destination: Path) -> Backup:
     files = verify(destination, config.agency).files
     size = sum((destination / name).stat().st_size for name in files)
     return Backup(taken, last_seq, len(files), size, links)
+
+
+def _copy_store(config: Config, folder: Path, destination: Path) -> dict[str, LogPosition]:
+    """Give the day logs' marks as they are afterwards, since a log may have turned to a new day."""
+    logs = SERVER_LOG, CLIENT_LOG
+    if config.cluster is None:
+        source = config.state_dir / JOURNAL_FILE
+        journal_files.copy_journal(source, folder / JOURNAL_FILE)
+        return {letter: journal_files.log_position(source, letter) for letter in logs}
+    with open_database(config, prepared=False) as database:
+        from mtnd.storage.postgres.journal import PostgresJournal
+        from mtnd.storage.postgres.moving import export
+
+        export(database, config, folder, destination)
+        journal = PostgresJournal(database, None)
+        return {letter: result_now(journal.log_position(letter)) for letter in logs}
 
 
 def _copy_logs(source: Path, copy: Path, since: float) -> None:

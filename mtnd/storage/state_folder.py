@@ -8,6 +8,7 @@ from pathlib import Path
 from mtnd.storage.journal import StorageError
 
 LOCK_FILE = "lock"
+ACCOUNT_FILE = "eisec.account"
 
 
 class StateFolder:

@@ -27,6 +27,7 @@ _log = Logger()
 
 FIRST_TOKEN_FILE = "api.token"
 FIRST_TOKEN_NAME = "admin"
+NAMED_TOKENS_FILE = "tokens.json"
 FORMAT = 1
 # A node trusts what it has read for this long. `mtnd token revoke` outwaits it.
 FRESH_SECONDS = 0.25
@@ -51,7 +52,7 @@ class Tokens:
 
     def __init__(self, folder: Path) -> None:
         self._first_file = folder / FIRST_TOKEN_FILE
-        self._named_file = folder / "tokens.json"
+        self._named_file = folder / NAMED_TOKENS_FILE
         self._read_at: object = None
         self._tokens: list[Token] = []
 
@@ -62,15 +63,11 @@ class Tokens:
         self.all()
 
     def all(self) -> list[Token]:
-        try:
+        with self._reading():
             stamps = [_stamp(self._first_file), _stamp(self._named_file)]
             if stamps != self._read_at:
                 self._tokens = [*self._read_first(), *self._read_named()]
                 self._read_at = stamps
-        except (OSError, ValueError, LookupError, TypeError) as error:
-            raise StorageError(
-                f"cannot read the tokens in {self._named_file.parent}: {error}"
-            ) from None
         return self._tokens
 
     def create(self, name: str, read_only: bool) -> str:
@@ -81,8 +78,7 @@ class Tokens:
         with self._changing():
             if name == FIRST_TOKEN_NAME or any(token.name == name for token in self.all()):
                 raise ValueError(f"there is already a token named {name}")
-            token = Token(name, _digest(secret), read_only, time.time())
-            self._write_named([*self._read_named(), token])
+            self._add(Token(name, _digest(secret), read_only, time.time()))
         return secret
 
     def revoke(self, name: str) -> None:
@@ -92,8 +88,28 @@ class Tokens:
                 raise ValueError(f"there is no token named {name}")
             if name == FIRST_TOKEN_NAME:
                 self._renew_first()
+                self.all()
             else:
-                self._write_named([token for token in self._read_named() if token.name != name])
+                self._remove(name)
+
+    def write_named(self, tokens: list[Token]) -> None:
+        stored = {"format": FORMAT, "tokens": [token._asdict() for token in tokens]}
+        write_private(self._named_file, json.dumps(stored, indent=1).encode())
+
+    def _add(self, token: Token) -> None:
+        self.write_named([*self._read_named(), token])
+
+    def _remove(self, name: str) -> None:
+        self.write_named([token for token in self._read_named() if token.name != name])
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, ValueError, LookupError, TypeError) as error:
+            raise StorageError(
+                f"cannot read the tokens in {self._named_file.parent}: {error}"
+            ) from None
 
     @contextmanager
     def _changing(self) -> Iterator[None]:
@@ -127,10 +143,6 @@ class Tokens:
         if stored["format"] > FORMAT:
             raise ValueError(f"format {stored['format']} needs a later mtnd")
         return [Token(**fields) for fields in stored["tokens"]]
-
-    def _write_named(self, tokens: list[Token]) -> None:
-        stored = {"format": FORMAT, "tokens": [token._asdict() for token in tokens]}
-        write_private(self._named_file, json.dumps(stored, indent=1).encode())
 
 
 class TokenSource(Protocol):

@@ -136,7 +136,24 @@ SCHEMAS: dict[str, Json] = {
                 record({"peer": TEXT, "role": _ROLE, "up": FLAG, "since": TIME}, address=TEXT)
             ),
             "eisec": array({"type": "object"}),
-        }
+        },
+        cluster=record(
+            {
+                "role": choice("active", "standby"),
+                "node": TEXT,
+                "since": TIME,
+                "nodes": array(
+                    record(
+                        {"name": TEXT, "up": FLAG, "logged_through": INTEGER},
+                        version=TEXT,
+                        problem=TEXT,
+                    )
+                ),
+            },
+            active=TEXT,
+            problem=TEXT,
+            synchronous=FLAG,
+        ),
     ),
     **{cls.__name__: _event_schema(cls) for cls in EVENT_KINDS.values()},
     "Event": _union("kind", {kind: cls.__name__ for kind, cls in EVENT_KINDS.items()}),

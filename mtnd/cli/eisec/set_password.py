@@ -4,6 +4,8 @@ import getpass
 import sys
 import time
 from argparse import SUPPRESS, ArgumentParser, Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from attrs import evolve
 from twisted.internet.defer import maybeDeferred
@@ -17,6 +19,7 @@ from mtnd.eisec.account import ACCEPTED, REFUSED, UNTRIED, Account, check_passwo
 from mtnd.eisec.vault import AccountStore, FileAccountStore, Vault
 from mtnd.storage.journal import StorageError
 from mtnd.storage.state_folder import make_private_folder
+from mtnd.storage.stores import open_database
 from mtnd.threads import result_now
 
 _MAX_LINE = 1024
@@ -54,13 +57,13 @@ def run(arguments: Namespace) -> None:
     username = config.eisec.username
     password = None if arguments.keep else _ask(username)
     make_private_folder(config.state_dir)
-    store = FileAccountStore(config.state_dir, maybeDeferred)
     vault = Vault(config.state_dir, config.eisec, maybeDeferred)
-    account = result_now(_store(store, vault, password, arguments.temporary))
-    if account.risk:
-        warn(account.risk)
-    if _node_is_running(config):
-        account = result_now(_await_verdict(store, vault))
+    with _account_store(config) as store:
+        account = result_now(_store(store, vault, password, arguments.temporary))
+        if account.risk:
+            warn(account.risk)
+        if _node_is_running(config):
+            account = result_now(_await_verdict(store, vault))
     if account.hold:
         warn(account.hold)
     if arguments.json:
@@ -79,6 +82,17 @@ def checked(password: str) -> str:
         return check_password(password)
     except ValueError as error:
         raise Failed(f"BT would not accept that: {error}") from None
+
+
+@contextmanager
+def _account_store(config: Config) -> Iterator[AccountStore]:
+    if config.cluster is None:
+        yield FileAccountStore(config.state_dir, maybeDeferred)
+        return
+    with open_database(config) as database:
+        from mtnd.storage.postgres.credentials import SharedAccountStore
+
+        yield SharedAccountStore(database.slow)
 
 
 def _ask(username: str) -> str:

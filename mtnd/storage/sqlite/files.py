@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from mtnd.storage.journal import Damaged, LogPosition, StorageError
+from mtnd.storage.journal import Damaged, IncidentEntry, LogPosition, StorageError
 from mtnd.storage.rows import from_text
 from mtnd.storage.state_folder import leave_to_owner, sync_folder
 
@@ -42,6 +42,12 @@ def check_owner(folder: Path, agency: str) -> None:
         )
 
 
+def require_journal(folder: Path, agency: str) -> None:
+    check_owner(folder, agency)
+    if not (folder / JOURNAL_FILE).exists():
+        raise StorageError(f"there is no journal in {folder}; is --config right?")
+
+
 def check_pages(path: Path) -> None:
     """Read every page. Raises Damaged, or StorageError if it cannot be told."""
     with _reading(path) as db:
@@ -66,22 +72,36 @@ def log_position(path: Path, letter: str) -> LogPosition:
         return from_text(LogPosition, row[0]) if row else LogPosition()
 
 
+def incident_entries(path: Path, page: int) -> Iterator[list[IncidentEntry]]:
+    with _reading(path) as db:
+        cursor = db.execute("SELECT * FROM incidents")
+        while rows := cursor.fetchmany(page):
+            yield [IncidentEntry(*row) for row in rows]
+
+
 def replace_journal(draft: Path) -> Path | None:
     """Make this file its folder's journal. Give the folder that now holds the earlier one."""
-    state, replaced = draft.parent, None
-    # The file before its write-ahead log, without which it would pass for a whole journal.
-    if old := sorted(state.glob(f"{JOURNAL_FILE}*")):
-        stamp = time.strftime("%Y%m%dT%H%M%SZ-", time.gmtime())
-        replaced = Path(tempfile.mkdtemp(prefix=REPLACED_PREFIX + stamp, dir=state))
-        leave_to_owner(replaced, state)
-        for file in old:
-            file.rename(replaced / file.name)
-        sync_folder(replaced)
-        sync_folder(state)
+    state = draft.parent
+    replaced = set_aside(state)
     draft.rename(state / JOURNAL_FILE)
     (state / SUSPECT_FILE).unlink(missing_ok=True)
     sync_folder(state)
     return replaced
+
+
+def set_aside(state: Path, *others: str) -> Path | None:
+    """Move the journal, and any of these files, to a new folder. None if there is no journal."""
+    # The file before its write-ahead log, without which it would pass for a whole journal.
+    if not (old := sorted(state.glob(f"{JOURNAL_FILE}*"))):
+        return None
+    stamp = time.strftime("%Y%m%dT%H%M%SZ-", time.gmtime())
+    folder = Path(tempfile.mkdtemp(prefix=REPLACED_PREFIX + stamp, dir=state))
+    leave_to_owner(folder, state)
+    for file in [*old, *(state / name for name in others if (state / name).exists())]:
+        file.rename(folder / file.name)
+    sync_folder(folder)
+    sync_folder(state)
+    return folder
 
 
 def damaged(path: Path, cause: object) -> Damaged:
