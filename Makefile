@@ -31,7 +31,7 @@ check: $(VENV)/.installed-dev node_modules/.installed
 		--config-file ../../setup.cfg --cache-dir ../../.mypy_cache mtnd_plugin.py
 
 soak: $(VENV)/.installed-dev
-	MTND_SOAK=1 $(MAKE) test TESTS=tests.faults
+	MTND_SOAK=1 $(MAKE) test TESTS="tests.faults tests.cluster.test_samples"
 
 fuzz: $(VENV)/.installed-dev
 	$(BIN)/python -m pip install --quiet atheris
