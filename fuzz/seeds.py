@@ -1,9 +1,11 @@
 """Sound inputs for the fuzzer to start from."""
 
 import io
+import json
 
 from openpyxl import Workbook
 
+from tests.eido import samples as eido
 from tests.eisec import wire as eisec
 from tests.samples import request_packet, wire
 
@@ -35,7 +37,24 @@ def _workbook():
     return saved.getvalue()
 
 
+_PLACES = [
+    eido.pidf(eido.POINT, **eido.CIVIC, UNIT="4", FLR="2"),
+    eido.pidf(eido.shape("Ellipse", semiMajorAxis=90), "dm:device"),
+    eido.pidf("<gml:Polygon><gml:posList>38 -122 38 -121 39 -121</gml:posList></gml:Polygon>"),
+]
+_EIDO = eido.eido(
+    1e9,
+    dispatch=[eido.dispatch("d1", 1e9, notesReference=[{"$ref": "f"}]), eido.dispatch("d2", 1e9)],
+    notes=[
+        eido.note("f", "equipment: A<br>equipment count: 2"),
+        eido.note("n", "a &amp; <b>b</b>"),
+    ],
+    emergencyResource=[eido.unit("Transporting", emergencyResourceName="Ambulance 101")],
+)
+
 SEEDS = {
+    "eido": [json.dumps(each).encode() for each in (_EIDO, eido.eido(1e9))],
+    "pidflo": [place.encode() for place in _PLACES],
     "mtn": [wire(packet) for packet in _PACKETS],
     "eisec": [
         *(eisec.found("01", "7700900005", *lines).encode() for lines in _ANSWERS),

@@ -61,10 +61,7 @@ class Listen:
     @property
     def beyond_loopback(self) -> bool:
         """Whether other hosts can reach it. Only systemd knows that of its own sockets."""
-        interface = self.options.get("interface", "")
-        if "port" not in self.options or interface == "localhost":
-            return False
-        return not (_is_address(interface) and ipaddress.ip_address(interface).is_loopback)
+        return "port" in self.options and not is_loopback(self.options.get("interface", ""))
 
     @property
     def from_this_host(self) -> HostPort:
@@ -161,10 +158,14 @@ def _check_values(options: dict[str, str]) -> None:
 
 
 def _is_host(given: str) -> bool:
-    return _is_address(given) or bool(_HOST_NAME.fullmatch(given))
+    return is_address(given) or bool(_HOST_NAME.fullmatch(given))
 
 
-def _is_address(given: str) -> bool:
+def is_loopback(host: str) -> bool:
+    return host == "localhost" or (is_address(host) and ipaddress.ip_address(host).is_loopback)
+
+
+def is_address(given: str) -> bool:
     try:
         ipaddress.ip_address(given)
     except ValueError:

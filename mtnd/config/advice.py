@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 
+from mtnd.config.addresses import is_loopback
 from mtnd.config.certificates import Certificates
 from mtnd.config.settings import Config, Timers
 
@@ -19,6 +20,7 @@ def setting_warnings(config: Config) -> Iterator[str]:
     """All but the plan's, which a running node's plan part reports."""
     yield from _timer_warnings(config.timers)
     yield from _peer_warnings(config)
+    yield from _eido_warnings(config)
     yield from _cad_warnings(config)
     yield from certificate_warnings(config, time.time())
     if config.alerts.command and not config.alerts.find_program(config.folder):
@@ -64,8 +66,31 @@ def _peer_warnings(config: Config) -> Iterator[str]:
             yield f"peers.{code}.calls_from: there is no server.listen for it to call"
         if peer.eavesdrops_from and not config.server.eavesdrop:
             yield f"peers.{code}.eavesdrops_from: there is no server.eavesdrop for it to call"
-    if config.tls and not any(peer.tls_name for peer in config.peers.values()):
+    if config.tls and not any(peer.eido_tls_name for peer in config.peers.values()):
         yield "tls: no peer has a tls_name, so every circuit is in the clear"
+
+
+def _eido_warnings(config: Config) -> Iterator[str]:
+    for code, peer in config.peers.items():
+        url, key = peer.eido_url, f"peers.{code}"
+        if peer.eido_from and not config.eido_listen:
+            yield f"{key}.eido_from: there is no eido.listen for it to call"
+        if peer.speaks_eido and not (url and peer.eido_from):
+            lacking = "eido_from" if url else "eido_url"
+            yield f"{key}.{lacking}: a request can be accepted only if each subscribes to the other"
+        dialled = url and not url.secure and not is_loopback(url.address.host)
+        called = not peer.eido_tls_name and any(not each.is_loopback for each in peer.eido_from)
+        if dialled or called:
+            yield (
+                f"{key}.{'eido_url' if dialled else 'eido_from'}: it is beyond loopback without "
+                "TLS, so patients' details cross the network in the clear; use wss:// or tls_name"
+            )
+        if peer.copies and not (peer.eavesdrops_from or peer.eido_from):
+            yield f"{key}.copies: it has no eavesdrops_from or eido_from to be given them by"
+        for table in ("communities", "incident_codes"):
+            for given in (each for rule in peer.copies for each in getattr(rule, table)):
+                if config.codes.describe(table, given) is None:
+                    yield f"{key}.copies.{table}: {given} is not in the table of codes"
 
 
 def _cad_warnings(config: Config) -> Iterator[str]:

@@ -20,6 +20,7 @@ def while_running(old: Config, new: Config) -> tuple[Config, list[str]]:
         "server.listen": old.server.listen != new.server.listen,
         "server.eavesdrop": old.server.eavesdrop != new.server.eavesdrop,
         "api.listen": old_api != new_api,
+        "eido.listen": old.eido_listen != new.eido_listen,
         "cad.socket": old.cad.socket != new.cad.socket,
         "cluster": old.cluster != new.cluster,
     }
@@ -34,6 +35,7 @@ def while_running(old: Config, new: Config) -> tuple[Config, list[str]]:
             server=attrs.evolve(old.server, trusted_proxies=new.server.trusted_proxies),
             cluster=old.cluster,
             api=old.api if differs["api.listen"] else new.api,
+            eido=new.eido and attrs.evolve(new.eido, listen=old.eido_listen),
             cad=attrs.evolve(new.cad, socket=old.cad.socket),
         )
     except BadKey as error:

@@ -11,6 +11,7 @@ from mtnd.config import addresses
 from mtnd.config.addresses import HostPort, Listen, Network
 from mtnd.config.api import ApiSettings
 from mtnd.config.cluster import ClusterSettings, cluster_section
+from mtnd.config.eido import CopyRule, EidoSettings, WebSocketUrl, websocket_url
 from mtnd.config.eisec import EisecSettings
 from mtnd.config.map import MapSettings
 from mtnd.config.plan import PlanSettings
@@ -81,9 +82,38 @@ class Peer:
     monitor: tuple[HostPort, ...] = setting(list_of(addresses.host_port), ())
     dial_from: str | None = setting(addresses.ip_address, None)
     tls_name: str | None = setting(addresses.host_name, None)
+    eido_domain: str | None = setting(addresses.host_name, None)
+    eido_from: tuple[Network, ...] = setting(list_of(addresses.network), ())
+    eido_url: WebSocketUrl | None = setting(websocket_url, None)
+    copies: tuple[CopyRule, ...] = setting(list_of(section(CopyRule)), ())
+
+    @property
+    def speaks_eido(self) -> bool:
+        """Whether requests and their answers go by EIDO. Some subscribers only watch."""
+        watches = self.dial or self.calls_from or self.copies
+        return bool(self.eido_url or (self.eido_from and not watches))
+
+    @property
+    def eido_tls_name(self) -> str | None:
+        url = self.eido_url
+        return self.tls_name or (url.address.host.lower() if url and url.secure else None)
+
+    def _check_eido(self) -> None:
+        if self.speaks_eido and not self.eido_domain:
+            raise BadKey("eido_domain", "is required, since it names the agency in an EIDO")
+        if (url := self.eido_url) is None:
+            return
+        if self.dial or self.calls_from:
+            raise BadKey("eido_url", "cannot go with dial or calls_from: a request takes one way")
+        if self.tls_name and not url.secure:
+            raise BadKey("eido_url", "must be wss://, since the peer has a tls_name")
+        if url.secure and not self.tls_name and addresses.is_address(url.address.host):
+            raise BadKey("tls_name", "is required, since eido_url gives no name to check")
 
     def __attrs_post_init__(self) -> None:
-        for address in (*self.dial, *self.monitor):
+        self._check_eido()
+        partner = [self.eido_url.address] if self.eido_url else []
+        for address in (*self.dial, *self.monitor, *partner):
             if self.dial_from and (":" in self.dial_from) != (":" in address.host):
                 raise BadKey("dial_from", f"cannot call {address}: one is IPv4 and one IPv6")
 
@@ -127,6 +157,7 @@ class Config:
     tls: TlsSettings | None = setting(section(TlsSettings), None)
     timers: Timers = setting(section(Timers), Timers())
     alerts: AlertSettings = setting(section(AlertSettings), AlertSettings())
+    eido: EidoSettings | None = setting(section(EidoSettings), None)
     eisec: EisecSettings | None = setting(section(EisecSettings), None)
     plan: PlanSettings | None = setting(section(PlanSettings), None)
     map: MapSettings | None = setting(section(MapSettings), None)
@@ -142,10 +173,11 @@ class Config:
     def __attrs_post_init__(self) -> None:
         self._check_peers()
         self._check_callers()
+        self._check_partners()
 
     def _check_peers(self) -> None:
         own = self.peers.get(self.agency)
-        if own and (own.dial or own.calls_from):
+        if own and (own.dial or own.calls_from or own.speaks_eido):
             raise BadKey(
                 f"peers.{self.agency}",
                 "is this node's own agency, so it may only have monitor and eavesdrops_from",
@@ -154,8 +186,20 @@ class Config:
             if peer.tls_name and not self.tls:
                 raise BadKey(f"peers.{code}.tls_name", "needs a [tls] section")
 
+    def _check_partners(self) -> None:
+        owners = {self.eido.domain: "our own"} if self.eido else {}
+        for code, peer in self.peers.items():
+            if (peer.eido_from or peer.eido_url) and not self.eido:
+                key = "eido_url" if peer.eido_url else "eido_from"
+                raise BadKey(f"peers.{code}.{key}", "needs an [eido] section with our domain")
+            if peer.eido_tls_name and not self.tls:
+                raise BadKey(f"peers.{code}.eido_url", "wss:// needs a [tls] section")
+            if peer.eido_domain in owners:
+                raise BadKey(f"peers.{code}.eido_domain", f"is also {owners[peer.eido_domain]}")
+            owners |= {peer.eido_domain: f"{code}'s"} if peer.eido_domain else {}
+
     def _check_callers(self) -> None:
-        for key in ("calls_from", "eavesdrops_from"):
+        for key in ("calls_from", "eavesdrops_from", "eido_from"):
             owners: dict[Network, str] = {}
             for code, peer in self.peers.items():
                 for network in getattr(peer, key):
@@ -165,6 +209,10 @@ class Config:
                             f"{network} is also {owners[network]}'s, and an address must name "
                             "one agency",
                         )
+
+    @property
+    def eido_listen(self) -> Listen | None:
+        return self.eido.listen if self.eido else None
 
     @property
     def log_folder(self) -> Path:

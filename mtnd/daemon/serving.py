@@ -10,6 +10,7 @@ from twisted.logger import Logger
 
 from mtnd.config import Config
 from mtnd.config.addresses import Listen
+from mtnd.daemon.eido import EidoPart
 from mtnd.daemon.eisec import EisecPart
 from mtnd.daemon.expiry import ExpiryPart
 from mtnd.daemon.metrics import MetricsPart
@@ -30,6 +31,7 @@ _log = Logger()
 
 PARTS: tuple[type[Part], ...] = (
     PlanPart,
+    EidoPart,
     EisecPart,
     TimePart,
     RetentionPart,

@@ -16,7 +16,13 @@ ALERT_KINDS = {
     "no-acknowledgment": ("no-acknowledgment",),
     "late-request": ("waited-too-long", "answered-late", "answer-stuck"),
     "no-assignment": ("no-assignment",),
-    "incident-changed": ("location-changed", "urgency-raised", "marked-test", "update-when-closed"),
+    "incident-changed": (
+        "location-changed",
+        "urgency-raised",
+        "marked-test",
+        "update-when-closed",
+        "ended-by-partner",
+    ),
     "incomplete-request": ("no-location",),
     "undeliverable": (
         "request-undelivered",
@@ -34,8 +40,16 @@ ALERT_KINDS = {
         "takeover",
         "no-standby",
     ),
-    "protocol-error": ("unusable-packet", "type-99", "torn-packet", "unreadable-echo"),
-    "circuit-down": ("circuit-down", "eisec-link-down"),
+    "protocol-error": (
+        "unusable-packet",
+        "type-99",
+        "torn-packet",
+        "unreadable-echo",
+        "unusable-eido",
+        "eido-refused",
+        "eido-out-of-order",
+    ),
+    "circuit-down": ("circuit-down", "eisec-link-down", "eido-link-down"),
     "cad-down": ("cad-down",),
     "storage": (
         "journal-failing",

@@ -74,6 +74,8 @@ class Event:
     # `digest` tells a repeat from another use of the key.
     idempotency_key: str | None = _private(None)
     digest: str | None = _private(None)
+    # If it came or went as an EIDO: the ids and values that it accounts for.
+    eido: dict[str, str] | None = _private(None)
 
     @property
     def echoed(self) -> bool:

@@ -65,6 +65,7 @@ class MoreRequested(Communication):
 @frozen
 class Acknowledged(Communication):
     provider_incident_id: str | None = None
+    number: int | None = None  # of the need that it answers, if it says
 
 
 @frozen
@@ -108,6 +109,7 @@ class Withdrawn(Fact):
 class Noted(Fact):
     text: str
     by: str | None = None
+    local: bool = True
 
 
 @frozen

@@ -190,9 +190,11 @@ def _acknowledge(incident: Incident, fact: Acknowledged) -> None:
     unanswered = [number for number, need in enumerate(needs) if need.unanswered]
     if not unanswered:
         return
-    # It does not say which request it answers. One that has gone by telephone comes last, or it
+    # MTN does not say which request it answers. One that has gone by telephone comes last, or it
     # would take the answer to every later request.
     number = next((n for n in unanswered if needs[n].awaited and not needs[n].late), unanswered[0])
+    if fact.number in unanswered:
+        number = fact.number
     _revise(incident, number, fact.time, acknowledged=fact.time, awaited=False)
     if number == 0:
         incident.undelivered = False
@@ -269,7 +271,7 @@ def _remark(incident: Incident, fact: Communication, text: str) -> None:
 
 
 def _note(incident: Incident, fact: Noted) -> None:
-    remark = Remark(fact.time, fact.text, local=True, by=fact.by)
+    remark = Remark(fact.time, fact.text, local=fact.local, by=fact.by)
     incident.remarks = _latest(incident, (*incident.remarks, remark))
 
 

@@ -1,6 +1,9 @@
 """An incident as the sum of its journal events, the same live as after a restart."""
 
-from attrs import define
+from collections.abc import Mapping
+from types import MappingProxyType
+
+from attrs import define, evolve
 
 from mtnd.dispatch.events import (
     CLIENT,
@@ -14,6 +17,7 @@ from mtnd.dispatch.events import (
     Span,
 )
 from mtnd.dispatch.facts import (
+    Acknowledged,
     Closed,
     ClosedAs,
     Corrected,
@@ -21,6 +25,7 @@ from mtnd.dispatch.facts import (
     MoreRequested,
     Noted,
     Overdue,
+    Requested,
     Telephoned,
     Updated,
     Withdrawn,
@@ -34,6 +39,7 @@ from mtnd.mtn.records import UNDELIVERABLE
 
 # The API gives times to the millisecond.
 _TICK = 0.001
+_NO_MARKS: Mapping[str, str] = MappingProxyType({})
 
 
 @define
@@ -44,9 +50,11 @@ class StoredIncident(Incident):
     overheard: bool = False  # its latest traffic came from an eavesdrop circuit
     gaps: tuple[Span, ...] = ()  # when we were not listening
     unseen: Span | None = None  # when the updates came that no person has seen
+    eido: Mapping[str, str] = _NO_MARKS  # the sum of its events' marks
 
     def copy(self) -> "StoredIncident":
-        return self.copy_as(StoredIncident, self.ref, self.overheard, self.gaps, self.unseen)
+        own = self.ref, self.overheard, self.gaps, self.unseen, self.eido
+        return self.copy_as(StoredIncident, *own)
 
     def has_unseen(self, through: float | None) -> bool:
         return self.unseen is not None and (through is None or through + _TICK > self.unseen.start)
@@ -84,7 +92,7 @@ def advance(
             ends = event.direction == IN, event.server or agency, event.peer
             traffic = logged_traffic(event.time, event.flag, *ends, event.message)
             fact = fact_of(traffic, event.adopted)
-        folded, outcome = fold(incident, fact)
+        folded, outcome = fold(incident, _by_eido(fact, event.eido) if event.eido else fact)
         if folded and outcome is Outcome.APPLIED:
             # What another server could not deliver does not show that it is serving the client.
             if incident is None or event.role != MONITOR or event.flag != UNDELIVERABLE:
@@ -95,9 +103,17 @@ def advance(
     elif isinstance(event, IncidentEvent) and incident:
         outcome = Outcome.APPLIED
         _annotate(incident, event)
+    if event.eido and incident and outcome is Outcome.APPLIED:
+        incident.eido = {**incident.eido, **event.eido}
     if incident and event.carried_over:
         _carry_over(incident, event.carried_over)
     return incident, outcome
+
+
+def _by_eido(fact: Fact, marks: Mapping[str, str]) -> Fact:
+    if isinstance(fact, Acknowledged) and "accepts" in marks:
+        return evolve(fact, number=int(marks["accepts"]))
+    return evolve(fact, via="eido") if isinstance(fact, Requested) else fact
 
 
 def _mark_unseen(incident: StoredIncident, time: float) -> None:
@@ -139,7 +155,7 @@ def _fact_of(event: IncidentEvent) -> Fact:
     if event.action == "overdue":
         return Overdue(event.time, event.timer, event.need)
     return (
-        Noted(event.time, event.text, event.by)
+        Noted(event.time, event.text, event.by, local=event.eido is None)
         if event.action == "noted"
         else Withdrawn(event.time)
     )

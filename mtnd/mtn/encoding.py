@@ -62,15 +62,7 @@ def encode(message: Message, codes: CodeTables | None = None, *, echo_id: bool =
     elif isinstance(message, UnitStatus | ServiceStatus):
         _check_status(message, values[""], warnings)
     fitter.fit(columns)
-
-    records = [
-        [values.get(column.group, {}).get(column.name, "") for column in record]
-        for record in layout.records(message.__class__)
-    ]
-    if isinstance(message, UnitStatus):
-        records[2][:4] = [_pack_status(values[""], warnings)]
-    body = RS.join(FS.join(record).rstrip(FS) for record in records).rstrip(RS)
-    frame = _utf8(HEADER + message.type + body)
+    frame = _frame(message, values, warnings)
     if len(frame) > MAX_FRAME:
         longest = max(columns, key=lambda c: len(values.get(c.group, {}).get(c.name, "")))
         raise InvalidMessage(
@@ -78,6 +70,22 @@ def encode(message: Message, codes: CodeTables | None = None, *, echo_id: bool =
             f"makes the message {len(frame) - 1} characters; {MAX_MESSAGE} is the most",
         )
     return Encoded(frame + EOT, tuple(warnings))
+
+
+def verbatim(message: Message) -> bytes:
+    """The packet of a message whose values were decoded or fitted, however incomplete it is."""
+    return _frame(message, layout.take_apart(message), []) + EOT
+
+
+def _frame(message: Message, values: Values, warnings: list[str]) -> bytes:
+    records = [
+        [str(values.get(column.group, {}).get(column.name, "")) for column in record]
+        for record in layout.records(message.__class__)
+    ]
+    if isinstance(message, UnitStatus):
+        records[2][:4] = [_pack_status(values[""], warnings)]
+    body = RS.join(FS.join(record).rstrip(FS) for record in records).rstrip(RS)
+    return _utf8(HEADER + message.type + body)
 
 
 def acknowledgment(incident_id: str) -> bytes:

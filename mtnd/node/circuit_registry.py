@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from twisted.internet.interfaces import IDelayedCall
 from twisted.logger import Logger
@@ -56,6 +56,16 @@ class Line(NamedTuple):
         return AlertKey("circuit-down", self.peer, topic=self.role)
 
 
+class Carrier(Protocol):
+    """What reaches the peers that speak EIDO."""
+
+    def carry(self, peer: str, message: Message | None, deadline: float) -> tuple[bool, Json]:
+        """In a step: whether the message will leave, and fields for its event."""
+
+    def links(self) -> list[Json]:
+        """In the form of `CircuitRegistry.status`."""
+
+
 class CircuitRegistry:
     def __init__(self, work: UnitOfWork, alerting: Alerting) -> None:
         self._work = work
@@ -69,6 +79,7 @@ class CircuitRegistry:
         self._strangers = Throttle(work.context.clock, burst=20, interval=300)
         self._refusals = Throttle(work.context.clock, burst=20, interval=300)
         self._stopping = False
+        self.gateway: Carrier | None = None
         work.subscribers.append(self._echo)
 
     def lines(self) -> Iterator[Line]:
@@ -95,8 +106,12 @@ class CircuitRegistry:
         with suppress(PacketError):
             message = message or decode(packet).message
         in_time = deadline == math.inf or work.rely_on_time(deadline)
-        if sent := in_time and work.rely_on((peer, role), partial(self.circuit, peer, role)):
+        sent = in_time and work.rely_on((peer, role), partial(self.circuit, peer, role))
+        if sent:
             work.after_commit(self._send, peer, role, packet, message, deadline)
+        elif self.gateway and (known := work.context.config.peers.get(peer)) and known.speaks_eido:
+            sent, own_fields = self.gateway.carry(peer, message, deadline)
+            fields |= own_fields
         return work.record(
             MessageEvent,
             logs=LOG_OF_ROLE[role],
@@ -118,9 +133,11 @@ class CircuitRegistry:
     ) -> None:
         if circuit := self.circuit(peer, role):
             matters = isinstance(message, IncidentMessage | OperationalMessage)
-            circuit.send(packet, deadline, partial(self._lost, peer, message) if matters else None)
+            circuit.send(
+                packet, deadline, partial(self.report_lost, peer, message) if matters else None
+            )
 
-    def _lost(self, peer: str, message: Any) -> None:
+    def report_lost(self, peer: str, message: Any) -> None:
         about = getattr(message, "incident_id", None)
         text = (
             f"A Type {message.type}{f' for {about}' if about else ''} may not have reached {peer}"
@@ -144,7 +161,7 @@ class CircuitRegistry:
                 **({"address": self._circuits[line].address} if line in self._circuits else {}),
             }
             for line in self.lines()
-        ]
+        ] + (self.gateway.links() if self.gateway else [])
 
     def connect(self, circuit: Circuit) -> bool:
         line = Line(circuit.peer, circuit.role)
@@ -253,5 +270,8 @@ class CircuitRegistry:
         if self._eavesdroppers:
             logged = (event for event in committed.events if event.echoed)
             if records := b"".join(event.record().echoed() for event in logged):
+                peers = self._work.context.config.peers
                 for circuit in list(self._eavesdroppers):
-                    circuit.send(records)
+                    # One with rules gets carbon copies instead.
+                    if not (circuit.peer in peers and peers[circuit.peer].copies):
+                        circuit.send(records)

@@ -86,7 +86,13 @@ class Inbound:
         }
 
     def receive(
-        self, peer: str, role: str, time: float, frame: bytes | Oversized, since: float
+        self,
+        peer: str,
+        role: str,
+        time: float,
+        frame: bytes | Oversized,
+        since: float,
+        **fields: Any,
     ) -> None:
         """A step. Whatever it sends leaves after the commit.
 
@@ -110,7 +116,7 @@ class Inbound:
         adopted = isinstance(message, Notification) and not config.cad.external
         deadline = self._work.context.reply_deadline(since)
         late = message.type in REQUEST_TYPES and not self._work.rely_on_time(deadline)
-        fields: dict[str, Any] = {"message": message, "warnings": warnings, "adopted": adopted}
+        fields |= {"message": message, "warnings": warnings, "adopted": adopted}
         event = self._record(*arrival, heard and not late, **fields)
         if isinstance(message, IncidentMessage):
             self._about_incident(event, message, _Chance(heard, late, since, deadline))

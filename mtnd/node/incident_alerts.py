@@ -11,7 +11,13 @@ from mtnd.mtn.messages import IncidentDetails, RequestFields
 from mtnd.node.alerting import Alerting
 from mtnd.node.context import NodeContext
 
-_END_WITH_THE_INCIDENT = ("possible-duplicate", "hand-off", "urgency-raised", "marked-test")
+_END_WITH_THE_INCIDENT = (
+    "possible-duplicate",
+    "hand-off",
+    "urgency-raised",
+    "marked-test",
+    "ended-by-partner",
+)
 _LONGEST_TEXT = 2000
 
 

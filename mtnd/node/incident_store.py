@@ -1,5 +1,6 @@
 """A node's incidents and units. Memory holds the live ones; the rest are replayed on demand."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from mtnd.dispatch.alerts import AlertKey
@@ -29,6 +30,8 @@ class IncidentStore:
     def __init__(self, work: UnitOfWork, alerting: Alerting) -> None:
         self._work = work
         self._alerting = alerting
+        # After the commit each hears of an event, with its incident before and after it.
+        self.followers: list[Callable[[Event, StoredIncident | None, StoredIncident], None]] = []
         self._duplicates = Duplicates(work, alerting)
 
     # For readers
@@ -60,6 +63,8 @@ class IncidentStore:
             work.amend(event, incident_ref=incident.ref, **duplicate)
         if incident and outcome is Outcome.APPLIED:
             work.incidents.put(incident_id, incident)
+            for follower in self.followers:
+                work.after_commit(follower, event, before, incident)
             if before is None or before.request is not incident.request:
                 self._duplicates.check(incident, before)
             if before:

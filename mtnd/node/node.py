@@ -22,6 +22,7 @@ from mtnd.node.alerting import Alerting
 from mtnd.node.cad import CadPresence
 from mtnd.node.circuit_registry import CircuitRegistry, Line
 from mtnd.node.context import NodeContext
+from mtnd.node.copies import CarbonCopies
 from mtnd.node.day_logs import DayLogWriter
 from mtnd.node.desk import Desk
 from mtnd.node.inbound import Inbound
@@ -53,7 +54,8 @@ class Node:
         self.day_logs = DayLogWriter(work, alerting)
         self.search = SearchIndex(work)
         self._supervision = Supervision(work, alerting, incidents, circuits)
-        self._inbound = Inbound(work, alerting, incidents, self.cad, circuits, self._supervision)
+        self.copies = CarbonCopies(work, incidents, circuits)
+        self.inbound = Inbound(work, alerting, incidents, self.cad, circuits, self._supervision)
         self._outbound = Outbound(work, alerting, incidents, circuits)
         self.desk = Desk(work, alerting, incidents, self._outbound)
         self._monitoring = Monitoring(work, alerting, incidents)
@@ -157,8 +159,8 @@ class Node:
         else:
             arrival = circuit.peer, circuit.role, now, frame
             self.work.submit(
-                partial(self._inbound.receive, *arrival, circuit.unread_since),
-                partial(self._inbound.salvage, *arrival),
+                partial(self.inbound.receive, *arrival, circuit.unread_since),
+                partial(self.inbound.salvage, *arrival),
             )
 
     def earliest_arrival(self) -> float:

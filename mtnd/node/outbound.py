@@ -73,6 +73,19 @@ def why_unsent(event: MessageEvent) -> str:
     return HELD_UP if HELD_UP in event.warnings else f"the circuit with {event.peer} is down"
 
 
+def _check_for_eido(to: str, message: Message, incident: Incident | None) -> None:
+    """An EIDO is a whole incident, and says nothing else."""
+    if not isinstance(message, IncidentMessage) or isinstance(message, Notification):
+        raise Unsendable("type", f"{to} speaks EIDO, which has no Type {message.type}")
+    if not isinstance(message, Request):
+        if incident is None:
+            raise Unsendable(
+                "incident_id", f"is not known here, and {to} takes only whole incidents"
+            )
+    elif incident and (incident.needs[0].sent or not incident.undelivered):
+        raise Unsendable("incident_id", "was already requested; another request needs a new id")
+
+
 class Outbound:
     MAX_HELD = 500
 
@@ -307,6 +320,10 @@ class Outbound:
         assert to is not None
         if isinstance(message, Acknowledgment):
             self._check_owed(to, message, incident)
+        if peers[to].speaks_eido:
+            _check_for_eido(to, message, incident)
+            if isinstance(message, Request) and not (incident and incident.requestor == to):
+                return CLIENT
         sends = {CLIENT: CLIENT_SENDS, SERVER: SERVER_SENDS}
         roles = [role for role, types in sends.items() if message.type in types]
         if incident and not self._is_fresh_start(message, incident):

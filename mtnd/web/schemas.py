@@ -133,7 +133,11 @@ SCHEMAS: dict[str, Json] = {
             "cad": choice("up", "down"),
             "cad_mode": choice("builtin", "external"),
             "circuits": array(
-                record({"peer": TEXT, "role": _ROLE, "up": FLAG, "since": TIME}, address=TEXT)
+                record(
+                    {"peer": TEXT, "role": _ROLE, "up": FLAG, "since": TIME},
+                    address=TEXT,
+                    via=choice("eido"),
+                )
             ),
             "eisec": array({"type": "object"}),
         },

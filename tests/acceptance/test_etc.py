@@ -25,7 +25,7 @@ from tests.samples import ROOT
 from tests.tools import require
 
 ETC = ROOT / "etc"
-SAMPLES = [ETC / f"{name}.toml" for name in ("requestor", "provider", "monitor", "eisec")]
+SAMPLES = [ETC / f"{name}.toml" for name in ("requestor", "provider", "monitor", "eisec", "eido")]
 
 
 class InstalledTest(AcceptanceTest):

@@ -42,6 +42,7 @@ class OpenApiTests(EisecTest):
         self.assertIn(b"<eCad.94>070988<", ask("GET", f"/v1/incidents/{incident_id}/nemsis"))
         self.assertTrue(ask("GET", "/v1/plan?q=10D")["answers"])
         self.assertLessEqual({"plan", "point"}, set(ask("GET", f"/v1/incidents/{incident_id}")))
+        ask("GET", f"/v1/incidents/{incident_id}/eido")
         withdrawn = ask("POST", f"/v1/incidents/{incident_id}/withdraw")
         self.assertEqual((withdrawn["owed"], "here only" in withdrawn["notice"]), (0, True))
         ask("POST", f"/v1/incidents/{incident_id}/close")

@@ -1,0 +1,1 @@
+"""NENA's Emergency Incident Data Object: a translator with no I/O, and its WebSocket conveyance."""
