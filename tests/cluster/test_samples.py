@@ -10,7 +10,6 @@ import time
 from pathlib import Path
 
 import psycopg
-from twisted.trial.unittest import SkipTest
 
 from mtnd.demo.postgres import find_programs
 from tests.acceptance.harness import PATIENCE, Line, wait_until
@@ -22,6 +21,7 @@ from tests.tools import require
 
 SAMPLES = ROOT / "etc" / "cluster"
 HERE, FLOATING, PROXY = "192.0.2.1", "192.0.2.10", "192.0.2.20"
+AS_POSTGRES = "setpriv", "--reuid=postgres", "--regid=postgres", "--clear-groups", "env"
 
 
 def ip(command, *within):
@@ -150,10 +150,8 @@ class PatroniTests(SampleTest):
     skip = None if SOAK else "only in `make soak`"
 
     def test_nothing_is_lost_when_the_primarys_host_is(self):
-        try:
-            patroni, etcd = require("patroni"), require("etcd")
-        except AssertionError as missing:
-            raise SkipTest(str(missing)) from None
+        patroni, etcd = require("patroni"), require("etcd")
+        subprocess.run([*AS_POSTGRES, patroni, "--version"], check=True, stdout=subprocess.DEVNULL)
         hosts = [Host(self, f"192.0.2.{30 + number}") for number in (1, 2, 3)]
         peers = ",".join(f"{host.address}=http://{host.address}:2380" for host in hosts)
         for number, host in enumerate(hosts, 1):
@@ -216,8 +214,7 @@ class PatroniTests(SampleTest):
             f"  parameters: {{unix_socket_directories: {folder}}}\nwatchdog: {{mode: 'off'}}\n"
         )
         (folder / "patroni.yml").write_text(sample)
-        as_postgres = "setpriv", "--reuid=postgres", "--regid=postgres", "--clear-groups"
-        process = host.run(*as_postgres, "env", f"HOME={folder}", patroni, folder / "patroni.yml")
+        process = host.run(*AS_POSTGRES, f"HOME={folder}", patroni, folder / "patroni.yml")
         self.addCleanup(self.stop_database, process, folder / "data" / "postmaster.pid")
 
     def stop_database(self, patroni, pid_file):
