@@ -13,8 +13,14 @@ groups:
         labels: {severity: page}
         annotations:
           summary: "{{ $labels.instance }} cannot store, so it acknowledges and sends nothing."
+      - alert: MtndNoActiveNode
+        expr: max by (job) (mtnd_cluster_active) == 0
+        for: 30s
+        labels: {severity: page}
+        annotations:
+          summary: "No node of the cluster is active. Requests must go by telephone."
       - alert: MtndCadDown
-        expr: mtnd_cad_up == 0
+        expr: mtnd_cad_up == 0 unless on (instance) mtnd_cluster_active == 0
         for: 1m
         labels: {severity: page}
         annotations:
@@ -25,7 +31,7 @@ groups:
         annotations:
           summary: "A {{ $labels.kind }} alert stands at {{ $labels.instance }}. Look at the board."
       - alert: MtndCircuitDown
-        expr: mtnd_circuit_up{role!="eavesdrop"} == 0
+        expr: mtnd_circuit_up{role!="eavesdrop"} == 0 unless on (instance) mtnd_cluster_active == 0
         for: 2m
         labels: {severity: page}
         annotations:

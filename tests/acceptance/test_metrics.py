@@ -34,7 +34,7 @@ class MetricsTests(AcceptanceTest):
         self.assertEqual(counts, {"01": 1, "02": 1})
         in_rules = set(re.findall(r"mtnd_\w+", RULES.read_text()))
         self.assertIn("mtnd_eisec_link_up", in_rules)
-        self.assertEqual(in_rules - {sample.name for sample in scraped}, set())
+        self.assertEqual(in_rules - {sample.name for sample in scraped}, {"mtnd_cluster_active"})
         in_manual = set(re.findall(r"mtnd_\w+", (ROOT / "docs" / "upkeep.md").read_text()))
         declared = set(re.findall(r"# TYPE (mtnd_\w+)", node.get("/metrics").decode()))
         self.assertEqual(in_manual, {name for name in declared if not name.endswith("_created")})

@@ -8,7 +8,15 @@ import socket
 import subprocess
 
 from tests.acceptance.eisec_harness import USERNAME, wait_for_links
-from tests.acceptance.harness import MTND, PATIENCE, environment, free_port, run_mtnd, wait_until
+from tests.acceptance.harness import (
+    MTND,
+    PATIENCE,
+    TWISTD,
+    environment,
+    free_port,
+    run_mtnd,
+    wait_until,
+)
 from tests.cluster.rig import ClusterTest, alerts, is_ready, pages, role
 from tests.samples import request, request_packet
 
@@ -86,8 +94,11 @@ class TakeoverTests(ClusterTest):
         self.assertIn("from node a, which handed over", alerts(b, "takeover")[0]["text"])
         self.assertEqual((simulator.failed_logons, list(b.state.glob("eisec.account"))), (0, []))
 
-    def test_a_frozen_node_wakes_and_says_nothing(self):
-        a, b = self.pair()
+    def test_a_frozen_node_wakes_and_says_nothing_whatever_the_clocks_say(self):
+        a, b = self.member("a").start(), self.member("b")
+        a_day_ahead = "import time; now = time.time; time.time = lambda: now() + 86400; "
+        b.twistd = [*TWISTD[:-1], a_day_ahead + TWISTD[-1]]
+        self.assertEqual(role(b.start()), "standby")
         line, stream = self.acknowledged(a, FIRST), self.stream(a)
         a.process.send_signal(signal.SIGSTOP)
         line.send(request_packet(SECOND) + "MI90¶")

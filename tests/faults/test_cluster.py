@@ -143,7 +143,13 @@ class ClusterFaultTests(ClusterTest):
     def wait_for_traffic(self, at=None):
         circuits = [each for each in self.circuits if at in (None, each._node)]
         goal = sum(len(each.acknowledged) for each in circuits) + 10
-        wait_until(lambda: sum(len(each.acknowledged) for each in circuits) >= goal, "traffic", 60)
+        try:
+            wait_until(lambda: sum(len(c.acknowledged) for c in circuits) >= goal, patience=60)
+        except AssertionError:
+            faults = [actor.fault for actor in self.actors if actor.fault]
+            self.fail(
+                f"no traffic: {faults}\n" + "\n".join(n.diagnostics[-3000:] for n in self.nodes)
+            )
 
     def active(self):
         return wait_until(lambda: next(filter(is_ready, self.nodes), None), "an active node")
