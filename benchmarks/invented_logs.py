@@ -14,10 +14,12 @@ from zoneinfo import ZoneInfo
 
 from mtnd.mtn import (
     Acknowledgment,
+    AdditionalRequest,
     Address,
     ReportingParty,
     Request,
     UnitStatus,
+    Update,
     encode,
     incident_id,
     to_mtn_time,
@@ -46,10 +48,11 @@ class Written(NamedTuple):
 
 
 class County:
-    def __init__(self, folder, both_ends):
+    def __init__(self, folder, both_ends, varied):
         self.random = random.Random(1)
         self.folder = Path(folder)
         self.both_ends = both_ends
+        self.varied = varied
         self.pending = defaultdict(list)
         self.records = self.incidents = self.on_scene_seconds = 0
 
@@ -87,7 +90,7 @@ class County:
             position=f"{pick.uniform(37.8, 38):.4f},{pick.uniform(-122.3, -121.7):.4f}",
             text=f"Patient aged {pick.randrange(1, 99)}, conscious and breathing",
             reporting_party=ReportingParty(name="Pat Example", phone="9255550142", available="Y"),
-            determinant=f"26{level}01",
+            determinant=self.determinant(level),
         )
         packet = encode(request).packet
         self.log(time, requestor, requestor, packet)
@@ -104,6 +107,32 @@ class County:
             if (sender, fields["status"], test) == (PROVIDER, "OS", False):
                 self.on_scene_seconds += after
         self.incidents += not test
+        if self.varied:
+            for after, sender, message in self.complications(requestor, level, ids):
+                self.log(time + after, sender, requestor, encode(message).packet)
+
+    def determinant(self, level):
+        if not self.varied:
+            return f"26{level}01"
+        return f"{self.random.randrange(1, 34):02}{level}{self.random.randrange(1, 5):02}"
+
+    def complications(self, requestor, level, ids):
+        """So that fewer incidents are alike. No further unit reaches the scene."""
+        pick, own = self.random, {"incident_id": ids["incident_id"]}
+        for _ in range(pick.choice((0, 0, 1, 1, 2))):
+            news = {"text": f"Caller says door code {pick.randrange(10000)}"}
+            if pick.random() < 0.2:
+                news["determinant"] = self.determinant(level)
+            yield pick.randrange(10, 400), requestor, Update(**own, **news)
+        for _ in range(pick.choice((0, 0, 0, 0, 0, 0, 0, 1, 1, 2))):
+            after, unit = pick.randrange(10, 900), f"S{pick.randrange(1, 40)}"
+            equipment = pick.choice(("AAM2", "BAM1", "ASU", "AHM1"))
+            yield after, requestor, AdditionalRequest(**own, equipment="A", response_code=level)
+            yield after + 1, PROVIDER, Acknowledgment(**ids)
+            for status in ("DI", "RG", pick.choice(("CO", "AA"))):
+                after += pick.randrange(5, 400)
+                fields = {"unit_id": unit, "equipment": equipment, "status": status}
+                yield after, PROVIDER, UnitStatus(**ids, **fields)
 
     def statuses(self, requestor, travel):
         pick = self.random
@@ -164,9 +193,9 @@ class County:
             del records[:due]
 
 
-def write_logs(folder, incidents, days, both_ends=False):
+def write_logs(folder, incidents, days, both_ends=False, varied=False):
     """The provider's logs, and with `both_ends` the requestors' too."""
-    county, day, number = County(folder, both_ends), day_of(START, ZONE), 0
+    county, day, number = County(folder, both_ends, varied), day_of(START, ZONE), 0
     county.note(START, f"mtnd 1.0.0 started as {PROVIDER}")
     for done in range(1, days + 1):
         today = incidents * done // days - number

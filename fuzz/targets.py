@@ -19,7 +19,7 @@ from mtnd.mpds import PlanError, read_plan
 from mtnd.mpds.checking import check
 from mtnd.mtn.encoding import verbatim
 from mtnd.reports.contract import read_exemptions, read_standard
-from mtnd.reports.reader import Entry, read_chunks, read_log
+from mtnd.reports.reader import Entry, read_log
 
 
 def _halves(data):
@@ -57,7 +57,7 @@ def eisec_decoder(data):
 
 def log_reader(data):
     read = read_log(data)
-    assert read == list(read_chunks(_halves(data)))
+    assert read == read_log(*_halves(data))
     for item in read:
         assert 0 <= item.offset <= len(data)
         if isinstance(item, Entry):

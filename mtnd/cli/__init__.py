@@ -11,7 +11,7 @@ from mtnd import __version__
 from mtnd.cli.errors import Failed, WrongUse
 from mtnd.config.schema import ConfigError
 from mtnd.formatting import visible
-from mtnd.storage.journal import StorageError
+from mtnd.storage import StorageError
 
 COMMANDS = {
     "check-config": "check a configuration file and what it names",

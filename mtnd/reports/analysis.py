@@ -2,18 +2,32 @@
 
 from collections import OrderedDict, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from operator import itemgetter
 
 from mtnd.dispatch.from_desk import read_note
+from mtnd.dispatch.incidents import Incident
 from mtnd.mtn import Message, PacketError, ServiceStatus, UnitStatus
+from mtnd.mtn.packets import RS
 from mtnd.mtn.records import NOTE, SENT, UNDELIVERABLE
 from mtnd.reports.attribution import UNKNOWN, Basis, LogFile
+from mtnd.reports.identifier import Identifier
 from mtnd.reports.logs import Logs
 from mtnd.reports.network import MALFORMED, Network
 from mtnd.reports.period import Period
-from mtnd.reports.reader import Entry
-from mtnd.reports.replay import Entered, Fleet, History, LoggedMessage, history_of, identify
+from mtnd.reports.reader import Fields
+from mtnd.reports.replay import (
+    Entered,
+    Fleet,
+    Record,
+    history_of,
+    replay,
+)
 from mtnd.reports.rows import Row, row_of
+from mtnd.reports.shapes import ordinary_row
 from mtnd.reports.tables import counted
+
+_RS = RS.encode()
+_SIZE = itemgetter(5)
 
 
 class Analysis:
@@ -24,97 +38,119 @@ class Analysis:
     MAX_HELD = 120 * 2**20
     HELD_PER_RECORD = 500
     MAX_RECORDS_OF_ONE = 5000
-    MAX_FLEET = 100_000
     MAX_EXAMPLES = 5
 
-    def __init__(self, sources: Sequence[LogFile], period: Period) -> None:
+    def __init__(
+        self, sources: Sequence[LogFile], period: Period, whole_requests: bool = False
+    ) -> None:
         self._sources = sources
         self._period = period
-        self._pending: OrderedDict[str, list[LoggedMessage]] = OrderedDict()
+        self._pending: OrderedDict[str, list[Record]] = OrderedDict()
+        self._finished: list[tuple[Row, list[Record]]] = []
+        self._identifier = Identifier(whole_requests)
         self._held = 0
-        self._fleet: Fleet = set()
+        self._fleet = Fleet()
         self.network = Network(sources, period)
         self.tests = 0
         self.orphans = 0  # incidents whose request is in none of the logs
         self.orphan_examples: list[str] = []
 
-    def incidents(self, stretches: Iterable[list[Entry]]) -> Iterator[tuple[Row, History]]:
+    def incidents(self, stretches: Iterable[list[Fields]]) -> Iterator[tuple[Row, list[Record]]]:
         """In order of each incident's first record."""
         for stretch in stretches:
             self.network.watch(stretch)
-            yield from self._gather(stretch)
+            self._gather(stretch)
+            yield from self._finished
+            self._finished.clear()
         while self._pending:
-            yield from self._finish(next(iter(self._pending)))
+            self._finish(next(iter(self._pending)))
+            yield from self._finished
+            self._finished.clear()
 
-    def _gather(self, stretch: list[Entry]) -> Iterator[tuple[Row, History]]:
-        pending, network = self._pending, self.network
-        quiet, most = self.QUIET, self.MAX_RECORDS_OF_ONE
-        for entry in stretch:
-            message: Message | Entered
-            try:
-                if entry.flag != NOTE:
-                    incident_id, message = identify(entry.body)
-                elif noted := read_note(entry.time, entry.body):
-                    incident_id, message = noted[0], Entered(noted[1])
-                else:
+    def replayed(self, row: Row, records: list[Record]) -> Incident:
+        """The incident behind a row. It needs `whole_requests`."""
+        history = history_of(row.id, records, self._sources, self._fleet)
+        assert history is not None
+        return replay(history.facts()).incident
+
+    def _gather(self, stretch: list[Fields]) -> None:
+        pending, quiet, most = self._pending, self.QUIET, self.MAX_RECORDS_OF_ONE
+        per_record = self.HELD_PER_RECORD
+        ids, statuses = self._identifier.ids, self._identifier.statuses
+        message: Message | Entered | None
+        for time, source, _, flag, agency, body in stretch:
+            first, _, rest = body.partition(_RS)
+            incident_id, message = ids.get(first), statuses.get(rest)
+            if incident_id is None or message is None or flag == NOTE:
+                about = self._read(time, source, flag, agency, body)
+                if about is None:
                     continue
-            except PacketError as error:
-                network.count_unusable(entry, error)
-                continue
-            if incident_id is None:
-                assert isinstance(message, Message)
-                network.count(entry, message)
-                if isinstance(message, ServiceStatus) and entry.flag == SENT:
-                    owner = self._sources[entry.source].author or UNKNOWN
-                    self._learn([(owner, message.unit_id.upper())])
-                continue
-            self._held += self.HELD_PER_RECORD + 2 * len(entry.body)
+                incident_id, message = about
+            size = per_record + 2 * len(body)
+            self._held += size
+            record = time, source, flag, agency, message, size
             records = pending.get(incident_id)
-            if records and entry.time - records[-1][0].time <= quiet and len(records) < most:
-                records.append((entry, message))
+            if records and time - records[-1][0] <= quiet and len(records) < most:
+                records.append(record)
             else:
-                yield from self._finish_quiet(entry.time, incident_id)
-                pending[incident_id] = [(entry, message)]
+                self._make_room(time, incident_id)
+                pending[incident_id] = [record]
 
-    def _finish_quiet(self, now: int, beginning: str) -> Iterator[tuple[Row, History]]:
+    def _read(
+        self, time: int, source: int, flag: str, agency: str, body: bytes
+    ) -> tuple[str, Message | Entered] | None:
+        """None if it is about no incident."""
+        if flag == NOTE:
+            noted = read_note(time, body)
+            return noted and (noted[0], Entered(noted[1]))
+        try:
+            incident_id, message = self._identifier.identify(body)
+        except PacketError as error:
+            self.network.count_unusable(time, source, flag, agency, error)
+            return None
+        if incident_id is not None:
+            return incident_id, message
+        self.network.count(time, source, flag, agency, message)
+        if flag == SENT and isinstance(message, ServiceStatus):
+            self._fleet.learn(self._sources[source].author or UNKNOWN, [message.unit_id])
+        return None
+
+    def _make_room(self, now: int, beginning: str) -> None:
         while self._pending:
-            oldest, records = next(iter(self._pending.items()))
-            if now - records[-1][0].time <= self.QUIET and self._held <= self.MAX_HELD:
+            oldest = next(iter(self._pending))
+            if now - self._pending[oldest][-1][0] <= self.QUIET and self._held <= self.MAX_HELD:
                 break
-            yield from self._finish(oldest)
+            self._finish(oldest)
         if beginning in self._pending:
-            yield from self._finish(beginning)
+            self._finish(beginning)
 
-    def _finish(self, incident_id: str) -> Iterator[tuple[Row, History]]:
+    def _finish(self, incident_id: str) -> None:
         records = self._pending.pop(incident_id)
-        self._held -= sum([self.HELD_PER_RECORD + 2 * len(entry.body) for entry, _ in records])
-        history = history_of(records, self._sources, self._fleet)
-        row = row_of(history) if history else None
-        counts = self._period.has(row.requested if row else records[0][0].time)
-        if row and row.test:
-            self.tests += counts
-            return
-        for entry, message in records:
-            if entry.flag == UNDELIVERABLE and isinstance(message, Message):
-                self.network.count(entry, message)
-        if row and history:
-            self._learn(
-                [
-                    (sender, message.unit_id.upper())
-                    for _, sender, _, message, _ in history.steps
-                    if isinstance(message, UnitStatus)
-                ]
-            )
-            if counts:
-                yield row, history
-        elif counts:
-            self.orphans += 1
-            if len(self.orphan_examples) < self.MAX_EXAMPLES:
+        self._held -= sum(map(_SIZE, records))
+        row = ordinary_row(incident_id, records, self._sources, self._fleet)
+        row = row or self._unusual_row(incident_id, records)
+        counts = self._period.has(row.requested if row else records[0][0])
+        if row is None:
+            self.orphans += counts
+            if counts and len(self.orphan_examples) < self.MAX_EXAMPLES:
                 self.orphan_examples.append(incident_id)
+        elif row.test:
+            self.tests += counts
+        elif counts:
+            self._finished.append((row, records))
 
-    def _learn(self, units: Iterable[tuple[str, str]]) -> None:
-        if len(self._fleet) < self.MAX_FLEET:
-            self._fleet.update(units)
+    def _unusual_row(self, incident_id: str, records: list[Record]) -> Row | None:
+        history = history_of(incident_id, records, self._sources, self._fleet)
+        row = row_of(incident_id, history) if history else None
+        if row and row.test:
+            return row
+        for time, source, flag, agency, message, _ in records:
+            if flag == UNDELIVERABLE and isinstance(message, Message):
+                self.network.count(time, source, flag, agency, message)
+        for _, sender, _, message, _ in history.steps if history else ():
+            if isinstance(message, UnitStatus):
+                self._fleet.learn(sender, [message.unit_id])
+        return row
 
 
 def caveats(logs: Logs, analysis: Analysis) -> list[str]:

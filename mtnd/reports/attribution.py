@@ -5,12 +5,14 @@ import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from enum import Enum
+from itertools import compress, count
+from operator import itemgetter, not_
 from pathlib import Path
 
 from attrs import Factory, define
 
 from mtnd.mtn.records import NOTE, RECEIVED, SENT
-from mtnd.reports.reader import Entry
+from mtnd.reports.reader import Batch
 
 # Stands for an agency that nothing names. No agency code is one character long.
 UNKNOWN = "?"
@@ -21,7 +23,8 @@ STARTED = re.compile(
 )
 
 _ENTERED = re.compile(r"Desk (?P<agency>[A-Z0-9]{3}) [A-Z0-9]{3} MI")
-_REQUESTS = (b"MI01", b"MI06")
+_START = itemgetter(slice(4))
+_REQUESTS = {b"MI01", b"MI06"}
 _SERVER_SIGNS = {(RECEIVED, b"MI01"), (RECEIVED, b"MI06"), (SENT, b"MI02"), (SENT, b"MI20")}
 _CLIENT_SIGNS = {(SENT, b"MI01"), (SENT, b"MI06"), (RECEIVED, b"MI02")}
 _YEAR_FOLDERS = re.compile(r"/(19|20)[0-9]{2}(/[0-9]{1,2})?$")
@@ -58,18 +61,18 @@ class LogFile:
     remotes: frozenset[str] = frozenset()
     serves: bool | None = None  # whether it is a server's log; None if nothing tells
 
-    def study(self, entries: list[Entry]) -> None:
-        self.records += len(entries)
-        for _, _, _, flag, agency, body in entries:
-            if flag == NOTE:
-                text = body.decode("latin-1")
-                if own := STARTED.match(text) or _ENTERED.match(text):
-                    self.noted_as.add(own["agency"])
-                continue
-            start = body[:4]
-            self.kinds.add((flag, agency, start))
-            if start in _REQUESTS:
-                self._study_request(flag, agency, body)
+    def study(self, batch: Batch) -> None:
+        flags, agencies, bodies = batch.flags, batch.agencies, batch.bodies
+        self.records += len(bodies)
+        starts = list(map(_START, bodies))
+        self.kinds |= {kind for kind in set(zip(flags, agencies, starts, strict=True)) if kind[1]}
+        for place in compress(count(), map(_REQUESTS.__contains__, starts)):
+            if flags[place] != NOTE:
+                self._study_request(flags[place], agencies[place], bodies[place])
+        for body in compress(bodies, map(not_, agencies)):
+            text = body.decode("latin-1")
+            if own := STARTED.match(text) or _ENTERED.match(text):
+                self.noted_as.add(own["agency"])
 
     def conclude(self) -> None:
         self.remotes = frozenset(agency for _, agency, start in self.kinds if start != b"MI20")

@@ -9,10 +9,7 @@ from attrs import frozen
 from mtnd.config.loading import read_toml
 from mtnd.config.schema import BadKey, agency_code, list_of, section, setting, table_of, text
 from mtnd.mpds.cells import Line
-from mtnd.mpds.delimited import read_delimited
 from mtnd.mpds.findings import Finding, PlanError
-from mtnd.mpds.reading import kind_of
-from mtnd.mpds.workbook import read_workbook
 from mtnd.mtn import CodeTables
 from mtnd.reports.period import parse_duration
 
@@ -132,6 +129,10 @@ def read_exemptions(data: bytes) -> tuple[list[Exemption], list[str]]:
 
 
 def _lines(data: bytes, findings: list[Finding]) -> list[Line]:
+    from mtnd.mpds.delimited import read_delimited
+    from mtnd.mpds.reading import kind_of
+    from mtnd.mpds.workbook import read_workbook
+
     kind = kind_of(data)
     if kind == "text":
         return read_delimited(data, None, findings)

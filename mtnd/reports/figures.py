@@ -1,9 +1,11 @@
 """Counts, medians and percentiles of incidents, by group."""
 
 from array import array
+from bisect import bisect_left, bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from datetime import date, tzinfo
+from itertools import repeat
 from typing import NamedTuple
 
 from mtnd.reports.period import local
@@ -13,6 +15,9 @@ from mtnd.storage.log_files import Day, day_of
 
 NOT_GIVEN = "(none)"
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+
+# In the place of a time that an incident should have and lacks, and of one that it need not have.
+_MISSING, _ABSENT = -2, repeat(-1)
 
 
 class Spread(NamedTuple):
@@ -44,37 +49,32 @@ class Share(NamedTuple):
 
 
 class Group:
+    """The times of some incidents, end to end: one for each measure, or a mark."""
+
     def __init__(self, measures: Sequence[str] = MEASURES) -> None:
-        self.incidents = 0
-        self.missing: Counter[str] = Counter()
-        self.seconds = {measure: array("q") for measure in measures}
+        self.measures = measures
+        self.times = array("q")
         self._spreads: dict[str, Spread] = {}
 
-    def add(self, seconds: Mapping[str, int], missing: Sequence[str] = ()) -> None:
-        self.incidents += 1
-        own = self.seconds
-        for measure, time in seconds.items():
-            own[measure].append(time)
-        for measure in missing:
-            self.missing[measure] += 1
+    @property
+    def incidents(self) -> int:
+        return len(self.times) // len(self.measures)
 
-    def absorb(self, other: "Group") -> None:
-        self.incidents += other.incidents
-        self.missing += other.missing
-        for measure, seconds in other.seconds.items():
-            self.seconds[measure] += seconds
+    def seconds(self, measure: str) -> list[int]:
+        """In order."""
+        ordered = sorted(self._column(measure))
+        return ordered[bisect_left(ordered, 0) :]
 
     def spread(self, measure: str) -> Spread:
         """Ask only once every incident is in, for the answer is kept."""
         if measure not in self._spreads:
-            self._spreads[measure] = self._spread(measure)
+            ordered, missing = self.seconds(measure), self._column(measure).count(_MISSING)
+            middle = (_median(ordered), _p90(ordered)) if ordered else (None, None)
+            self._spreads[measure] = Spread(len(ordered), missing, *middle)
         return self._spreads[measure]
 
-    def _spread(self, measure: str) -> Spread:
-        ordered = sorted(self.seconds[measure])
-        if not ordered:
-            return Spread(0, self.missing[measure], None, None)
-        return Spread(len(ordered), self.missing[measure], _median(ordered), _p90(ordered))
+    def _column(self, measure: str) -> Sequence[int]:
+        return self.times[self.measures.index(measure) :: len(self.measures)]
 
 
 class Figures:
@@ -102,17 +102,16 @@ class Figures:
         self.duplicates: Counter[tuple[str, str]] = Counter()
 
     def add(self, row: Row) -> None:
-        seconds, missing, level = row.seconds, row.missing, row.response_code or NOT_GIVEN
-        self._by_provider_and_level[row.provider, level].add(seconds, missing)
-        self.by_community[row.community or NOT_GIVEN].add(seconds, missing)
-        self._add_to_calendar(row)
-        self.intervals.add(row.intervals)
+        missing, level = row.missing, row.response_code or NOT_GIVEN
+        seconds = row.seconds | dict.fromkeys(missing, _MISSING) if missing else row.seconds
+        times = array("q", map(seconds.get, MEASURES, _ABSENT))
+        self._by_provider_and_level[row.provider, level].times += times
+        self.by_community[row.community or NOT_GIVEN].times += times
+        self._by_day[self._add_to_demand(row.requested)].times += times
+        self.intervals.times.extend(map(row.intervals.get, INTERVALS, _ABSENT))
         for hospital, turnaround in row.arrivals:
             group = self.by_hospital[hospital or NOT_GIVEN]
-            if turnaround is None:
-                group.add({}, [TURNAROUND])
-            else:
-                group.add({TURNAROUND: turnaround})
+            group.times.append(_MISSING if turnaround is None else turnaround)
         self.by_via[row.via] += 1
         self.hand_offs += row.hand_off
         self.transported += row.transported
@@ -130,17 +129,15 @@ class Figures:
             self.never_sent += row.never_sent
             self._list(row, self.listed_short)
 
-    def _add_to_calendar(self, row: Row) -> None:
+    def _add_to_demand(self, time: int) -> date:
         day, start, end = self._day
-        if not start <= row.requested < end:
-            day, start, end = self._day = day_of(row.requested, self._zone)
+        if not start <= time < end:
+            day, start, end = self._day = day_of(time, self._zone)
             self.month = day.isoformat()[:7]
-        self._by_day[day].add(row.seconds, row.missing)
-        if end - start == 86400:
-            hour = int(row.requested - start) // 3600
-        else:
-            hour = local(row.requested, self._zone).hour
+        clocks_change = end - start != 86400
+        hour = local(time, self._zone).hour if clocks_change else int(time - start) // 3600
         self.demand[day.weekday()][hour] += 1
+        return day
 
     def _list(self, row: Row, listed: list[Row]) -> None:
         if len(listed) < MAX_LISTED:
@@ -173,8 +170,8 @@ class Figures:
 
     def _share(self, level: str, provider: str) -> Share:
         group, target = self._by_provider_and_level[provider, level], self._targets[level]
-        times, called_off = group.seconds[ON_SCENE], self._called_off_in_time[provider, level]
-        within, missing = sum(time <= target for time in times), group.missing[ON_SCENE]
+        times, called_off = group.seconds(ON_SCENE), self._called_off_in_time[provider, level]
+        within, missing = bisect_right(times, target), group.spread(ON_SCENE).missing
         counts = within, len(times) - within, missing - called_off, called_off
         return Share(level, provider, target, *counts)
 
@@ -192,7 +189,7 @@ def rank(level: str) -> tuple[int, str]:
 def _joined(pairs: list[tuple[str, Group]]) -> dict[str, Group]:
     joined: defaultdict[str, Group] = defaultdict(Group)
     for name, group in pairs:
-        joined[name].absorb(group)
+        joined[name].times += group.times
     return dict(joined)
 
 

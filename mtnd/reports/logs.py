@@ -11,54 +11,44 @@ from typing import IO, NamedTuple
 
 from mtnd.reports.attribution import LOG_NAME, LogFile, name_authors
 from mtnd.reports.files import Unreadable, contents
-from mtnd.reports.reader import Damage, Entry, entry_of, looks_like_log, read_chunks
-
-
-class _Batch(NamedTuple):
-    earliest: int
-    position: int
-    size: int
-
-
-class Timeline:
-    """Batches wait in a scratch file, and each comes back when its earliest time is reached."""
-
-    BATCH = 2000
-
-    def __init__(self, scratch: IO[bytes]) -> None:
-        self._scratch = scratch
-        self._batches: list[_Batch] = []
-        self.length = 0
-
-    def add(self, entries: list[Entry]) -> None:
-        if entries:
-            columns = list(zip(*entries, strict=True))
-            position = self._scratch.tell()
-            size = self._scratch.write(marshal.dumps(columns))
-            self._batches.append(_Batch(min(columns[0]), position, size))
-            self.length += len(entries)
-
-    def stretches(self) -> Iterator[list[Entry]]:
-        """Everything added, in order. No second is split between two lists."""
-        waiting: list[Entry] = []
-        for earliest, position, size in sorted(self._batches):
-            due = bisect_left(waiting, (earliest,))
-            yield waiting[:due]
-            del waiting[:due]
-            self._scratch.seek(position)
-            waiting += map(entry_of, zip(*marshal.loads(self._scratch.read(size)), strict=True))
-            waiting.sort()
-        yield waiting
-
+from mtnd.reports.reader import Batch, Entry, Fields, batch_of, looks_like_log, read_chunks
 
 # Is told how much of a job is done, and how much there is.
 Progress = Callable[[int, int], None]
 
-_TIME, _SOURCE = itemgetter(0), itemgetter(1)
+_TIME, _SOURCE, _RECORD = itemgetter(0), itemgetter(1), itemgetter(0, 3, 4, 5)
 
 
 def no_progress(done: int, total: int) -> None:
     """For when nobody watches."""
+
+
+class _Timeline:
+    """Batches wait in a scratch file, and each comes back when its earliest time is reached."""
+
+    def __init__(self, scratch: IO[bytes]) -> None:
+        self._scratch = scratch
+        self._batches: list[tuple[int, int, int, int]] = []
+        self.length = 0
+
+    def add(self, batch: Batch, source: int) -> None:
+        if batch.times:
+            position = self._scratch.tell()
+            size = self._scratch.write(marshal.dumps(batch[:-1]))
+            self._batches.append((min(batch.times), position, size, source))
+            self.length += len(batch.times)
+
+    def stretches(self) -> Iterator[list[Fields]]:
+        """Everything added, in order. No second is split between two lists."""
+        waiting: list[Fields] = []
+        for earliest, position, size, source in sorted(self._batches):
+            due = bisect_left(waiting, (earliest,))
+            yield waiting[:due]
+            del waiting[:due]
+            self._scratch.seek(position)
+            waiting += Batch._make([*marshal.loads(self._scratch.read(size)), []]).fields(source)
+            waiting.sort()
+        yield waiting
 
 
 class Problem(NamedTuple):
@@ -79,7 +69,7 @@ class Logs:
     MAX_PROBLEMS_OF_ONE_FILE = 20
 
     def __init__(self, scratch: IO[bytes], wanted: Callable[[Entry], bool] | None = None) -> None:
-        self._timeline = Timeline(scratch)
+        self._timeline = _Timeline(scratch)
         self._wanted = wanted
         self.sources: list[LogFile] = []
         self.problems: list[Problem] = []
@@ -103,8 +93,8 @@ class Logs:
     def name_authors(self, by_path: Mapping[Path, str], otherwise: str | None) -> None:
         name_authors(self.sources, by_path, otherwise)
 
-    def stretches(self, progress: Progress = no_progress) -> Iterator[list[Entry]]:
-        """The records, a few thousand at a time."""
+    def stretches(self, progress: Progress = no_progress) -> Iterator[list[Fields]]:
+        """The records, some hundreds at a time."""
         done = 0
         for stretch in self._timeline.stretches():
             yield self._without_copies(stretch)
@@ -122,13 +112,22 @@ class Logs:
         if head.strip(b"\x1a\r\n ") and not looks_like_log(head) and not LOG_NAME.match(path.name):
             self.problems.append(Problem(path, None, "passed over: it is not an MTN log"))
             return
-        source = LogFile(path)
+        source, number, damaged = LogFile(path), len(self.sources), 0
         self.sources.append(source)
-        items = read_chunks(self._until_damage(path, chain([head], chunks)), len(self.sources) - 1)
-        for batch in self._batches(path, items):
+        for batch in read_chunks(self._until_damage(path, chain([head], chunks))):
+            room = max(self.MAX_PROBLEMS_OF_ONE_FILE - damaged, 0)
+            self.problems += [Problem(path, *damage) for damage in batch.damage[:room]]
+            damaged += len(batch.damage)
             source.study(batch)
-            self._timeline.add(list(filter(self._wanted, batch)) if self._wanted else batch)
+            if self._wanted:
+                batch = batch_of(
+                    e for e in map(Entry._make, batch.fields(number)) if self._wanted(e)
+                )
+            self._timeline.add(batch, number)
             yield
+        self.damaged += damaged
+        if (unlisted := damaged - self.MAX_PROBLEMS_OF_ONE_FILE) > 0:
+            self.problems.append(Problem(path, None, f"{unlisted} more damaged places"))
         source.conclude()
 
     def _until_damage(self, path: Path, chunks: Iterator[bytes]) -> Iterator[bytes]:
@@ -141,48 +140,30 @@ class Logs:
             self.damaged += 1
             self.problems.append(Problem(path, offset, f"the rest is not read: {error}"))
 
-    def _batches(self, path: Path, items: Iterator[Entry | Damage]) -> Iterator[list[Entry]]:
-        batch: list[Entry] = []
-        damaged = 0
-        for item in items:
-            if isinstance(item, Entry):
-                batch.append(item)
-                if len(batch) == Timeline.BATCH:
-                    yield batch
-                    batch = []
-                continue
-            damaged += 1
-            if damaged <= self.MAX_PROBLEMS_OF_ONE_FILE:
-                self.problems.append(Problem(path, *item))
-        self.damaged += damaged
-        if (unlisted := damaged - self.MAX_PROBLEMS_OF_ONE_FILE) > 0:
-            self.problems.append(Problem(path, None, f"{unlisted} more damaged places"))
-        yield batch
-
-    def _without_copies(self, stretch: list[Entry]) -> list[Entry]:
-        if len(set(map(_SOURCE, stretch))) < 2:
+    def _without_copies(self, stretch: list[Fields]) -> list[Fields]:
+        if len(set(map(_SOURCE, stretch))) < 2 or not _has_repeats(stretch):
             return stretch
-        kept: list[Entry] = []
+        kept: list[Fields] = []
         for _, group in groupby(stretch, _TIME):
             second = list(group)
-            suspect = second[0].source != second[-1].source and _has_repeats(second)
+            suspect = _SOURCE(second[0]) != _SOURCE(second[-1]) and _has_repeats(second)
             kept += self._originals(second) if suspect else second
         self.copies += len(stretch) - len(kept)
         return kept
 
-    def _originals(self, second: list[Entry]) -> Iterator[Entry]:
+    def _originals(self, second: list[Fields]) -> Iterator[Fields]:
         """One file may rightly repeat a record, and two agencies may write the same one."""
         repeats: Counter[tuple[object, ...]] = Counter()
         writers: dict[tuple[object, ...], list[str | None]] = {}
         for entry in second:
-            record = entry[3:]
-            repeats[entry.source, record] += 1
-            earlier = writers.setdefault((record, repeats[entry.source, record]), [])
-            author = self.sources[entry.source].author
+            source, record = _SOURCE(entry), _RECORD(entry)
+            repeats[source, record] += 1
+            earlier = writers.setdefault((record, repeats[source, record]), [])
+            author = self.sources[source].author
             if not earlier or (author and author not in earlier and None not in earlier):
                 earlier.append(author)
                 yield entry
 
 
-def _has_repeats(entries: list[Entry]) -> bool:
-    return len({entry[3:] for entry in entries}) < len(entries)
+def _has_repeats(entries: list[Fields]) -> bool:
+    return len(set(map(_RECORD, entries))) < len(entries)

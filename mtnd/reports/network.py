@@ -14,7 +14,7 @@ from mtnd.mtn.records import NOTE, RECEIVED, SENT, UNDELIVERABLE
 from mtnd.reports.attribution import UNKNOWN, LogFile
 from mtnd.reports.outages import Outages
 from mtnd.reports.period import Period
-from mtnd.reports.reader import Entry
+from mtnd.reports.reader import Fields
 
 # Two clients that happen to ask in the same minute are no rate, so it is taken over this long.
 WINDOW = 600
@@ -133,43 +133,43 @@ class Network:
     def last(self) -> int | None:
         return max(self._latest.values(), default=None)
 
-    def watch(self, stretch: list[Entry]) -> None:
+    def watch(self, stretch: list[Fields]) -> None:
         """Takes every record, in order of time."""
         since, until = (bisect_left(stretch, (time,)) for time in self._period)
         if self.first is None and since < until:
-            self.first = stretch[since].time
+            self.first = stretch[since][0]
         latest, awaited = self._latest, self.outages.awaited
-        for entry in stretch[since:until]:
-            time, source, _, flag, agency, body = entry
+        for time, source, _, flag, agency, body in stretch[since:until]:
             if flag == NOTE:
-                self._read_note(entry)
+                self._read_note(time, source, body)
             elif awaited and flag != UNDELIVERABLE and body[2:4] != b"20":
                 serves = self._sources[source].serves
-                self.outages.traffic(time, self._author(entry), agency, serves)
+                self.outages.traffic(time, self._author(source), agency, serves)
             latest[source] = time
 
-    def count(self, entry: Entry, message: Message) -> None:
-        if not self._period.has(entry.time):
+    def count(self, time: int, source: int, flag: str, agency: str, message: Message) -> None:
+        if not self._period.has(time):
             return
-        author = self._author(entry)
-        if entry.flag == UNDELIVERABLE:
-            self.undeliverable[author, entry.agency, message.type] += 1
+        if flag == UNDELIVERABLE:
+            self.undeliverable[self._author(source), agency, message.type] += 1
         if isinstance(message, AreYouThere):
-            if entry.flag == SENT:
-                self.polls.add(entry.time, entry.agency, author, in_servers_log=False)
-            elif entry.flag == RECEIVED or self._sources[entry.source].serves:
-                self.polls.add(entry.time, author, entry.agency, in_servers_log=True)
-        elif isinstance(message, ProtocolError) and entry.flag != UNDELIVERABLE:
-            self._count_fault(TYPE_99, entry, entry.agency)
+            if flag == SENT:
+                self.polls.add(time, agency, self._author(source), in_servers_log=False)
+            elif flag == RECEIVED or self._sources[source].serves:
+                self.polls.add(time, self._author(source), agency, in_servers_log=True)
+        elif isinstance(message, ProtocolError) and flag != UNDELIVERABLE:
+            self._count_fault(TYPE_99, time, source, flag, agency)
 
-    def count_unusable(self, entry: Entry, error: PacketError) -> None:
-        if not self._period.has(entry.time):
+    def count_unusable(
+        self, time: int, source: int, flag: str, agency: str, error: PacketError
+    ) -> None:
+        if not self._period.has(time):
             return
-        if entry.flag == UNDELIVERABLE:
-            self.undeliverable[self._author(entry), entry.agency, "unreadable"] += 1
+        if flag == UNDELIVERABLE:
+            self.undeliverable[self._author(source), agency, "unreadable"] += 1
         else:
             kind = MALFORMED if isinstance(error, MalformedPacket) else UNKNOWN_TYPE
-            self._count_fault(kind, entry, entry.agency)
+            self._count_fault(kind, time, source, flag, agency)
 
     def faults(self) -> Counter[Fault]:
         """One that both ends logged counts once."""
@@ -180,21 +180,21 @@ class Network:
             }
         )
 
-    def _count_fault(self, kind: str, entry: Entry, remote: str) -> None:
-        sent, author = entry.flag == SENT, self._author(entry)
+    def _count_fault(self, kind: str, time: int, source: int, flag: str, remote: str) -> None:
+        sent, author = flag == SENT, self._author(source)
         fault = (kind, author, remote) if sent else (kind, remote, author)
-        self._faults.setdefault(fault, ([], []))[sent].append(entry.time)
+        self._faults.setdefault(fault, ([], []))[sent].append(time)
 
-    def _read_note(self, entry: Entry) -> None:
-        text, source = packet_text(entry.body).strip(), self._sources[entry.source]
+    def _read_note(self, time: int, source: int, body: bytes) -> None:
+        text, file = packet_text(body).strip(), self._sources[source]
         if dropped := _DROPPED.match(text):
-            self._count_fault(MALFORMED, entry, dropped["peer"] or dropped["torn"])
+            self._count_fault(MALFORMED, time, source, NOTE, dropped["peer"] or dropped["torn"])
         else:
-            self.outages.note(entry.time, source, text, lambda: self._last_written_by(source))
+            self.outages.note(time, file, text, lambda: self._last_written_by(file))
 
     def _last_written_by(self, source: LogFile) -> int:
         own = (t for n, t in self._latest.items() if self._sources[n].author == source.author)
         return max(own, default=0)
 
-    def _author(self, entry: Entry) -> str:
-        return self._sources[entry.source].author or UNKNOWN
+    def _author(self, source: int) -> str:
+        return self._sources[source].author or UNKNOWN

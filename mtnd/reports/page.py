@@ -84,7 +84,7 @@ def _chart(summary: Summary, key: str) -> Chart | None:
         return charts.against_standard(bars, required) if bars else None
     spread = summary.overall.spread(ON_SCENE) if key == "overall" else None
     if spread and spread.timed:
-        return charts.histogram(summary.overall.seconds[ON_SCENE], spread)
+        return charts.histogram(summary.overall.seconds(ON_SCENE), spread)
     if key == "targets":
         named = {
             f"{summary.name('response_codes', share.level)} in {duration(share.target)}": share

@@ -1,10 +1,11 @@
 """Cuts the bytes of a log into records. Damage is reported, and costs only itself."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
-from functools import partial
-from itertools import pairwise
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+from itertools import accumulate, compress, count, pairwise, repeat
+from operator import add, attrgetter, itemgetter, sub
+from typing import NamedTuple
 
 from mtnd.dispatch.from_desk import NOTE_START
 from mtnd.mtn import PacketError, decode
@@ -24,8 +25,12 @@ TOO_LONG = f"a record longer than {MAX_RECORD} bytes"
 _FILLER = BETWEEN_PACKETS + b"\x1a\xef\xbb\xbf"
 _MAX_UNENDED = 16 * MAX_RECORD
 _HEADER = re.compile(rb"[SRU][0-9]{10}([ -~]{3})\s*(?=\S)|N[0-9]{10}")
-_PLAIN_HEADER = re.compile(rb"[SRU][0-9]{10}[A-Z0-9]{3}")
-_NOTE_HEADER = re.compile(rb"N[0-9]{10}")
+_NOT_PLAIN = re.compile(rb"\x04(?![%s]*[SRU][0-9]{10}[A-Z0-9]{3}MI)" % _FILLER)
+_SECOND_PACKET = re.compile(rb"MI[0-9]{2}")
+_LAST_NOTE = re.compile(rb"N[0-9]{10}[^\x1c\x1e\x04]+(?:\x04|\Z)")
+_FLAG, _TIME = itemgetter(0), itemgetter(slice(1, 11))
+_AGENCY, _BODY = itemgetter(slice(11, _PACKET_START)), itemgetter(slice(_PACKET_START, None))
+_agency = lru_cache(1024)(bytes.decode)
 # Stricter, as it must not match the end of an incident id such as AMR3900000000.
 _BURIED_TRAFFIC = rb"[SRU]([0-9]{10})[A-Za-z0-9]{3}MI[0-9]{2}"
 _BURIED_HEADER = re.compile(_BURIED_TRAFFIC + rb"|N([0-9]{10})[^\x1c\x1e]")
@@ -46,8 +51,8 @@ class Entry(NamedTuple):
     body: bytes
 
 
-# The same as `Entry._make`, with no Python code to run for each of millions.
-entry_of: Callable[[tuple[Any, ...]], Entry] = partial(tuple.__new__, Entry)
+# An entry's fields as a plain tuple, which is much quicker to make, sort and take apart.
+Fields = tuple[int, int, int, str, str, bytes]
 
 
 class Damage(NamedTuple):
@@ -55,51 +60,111 @@ class Damage(NamedTuple):
     what: str
 
 
-def read_log(data: bytes) -> list[Entry | Damage]:
+class Batch(NamedTuple):
+    """A run of a log, with its entries as columns. They need not be in order."""
+
+    times: list[int]
+    offsets: list[int]
+    flags: list[str]
+    agencies: list[str]
+    bodies: list[bytes]
+    damage: list[Damage]
+
+    def fields(self, source: int) -> Iterator[Fields]:
+        return zip(self.times, repeat(source), self.offsets, self.flags, self.agencies, self.bodies)
+
+    def extend(self, items: Iterable[Entry | Damage]) -> "Batch":
+        for item in items:
+            if isinstance(item, Damage):
+                self.damage.append(item)
+            else:
+                self.times.append(item.time)
+                self.offsets.append(item.offset)
+                self.flags.append(item.flag)
+                self.agencies.append(item.agency)
+                self.bodies.append(item.body)
+        return self
+
+
+def batch_of(items: Iterable[Entry | Damage]) -> Batch:
+    return Batch([], [], [], [], [], []).extend(items)
+
+
+def read_log(*chunks: bytes) -> list[Entry | Damage]:
     """Read a whole uncompressed log. No bytes make it raise."""
-    return list(read_chunks([data]))
+    items: list[Entry | Damage] = []
+    for batch in read_chunks(chunks):
+        items += [*map(Entry._make, batch.fields(0)), *batch.damage]
+    return sorted(items, key=attrgetter("offset"))
 
 
-def read_chunks(chunks: Iterable[bytes], source: int = 0) -> Iterator[Entry | Damage]:
-    """Read a log as it comes, in bounded memory. Each entry is marked with `source`."""
+def read_chunks(chunks: Iterable[bytes]) -> Iterator[Batch]:
+    """Read a log as it comes, in bounded memory."""
     start, rest = 0, b""
     for chunk in chunks:
         ended, eot, rest = (rest + chunk).rpartition(EOT)
         if eot:
-            yield from _read_frames(ended, source, start)
+            yield _read_frames(ended + eot, start)
             start += len(ended) + 1
         if len(rest) > _MAX_UNENDED:
-            yield from _leftovers(rest[:-MAX_RECORD], start)
+            yield batch_of(_leftovers(rest[:-MAX_RECORD], start))
             start, rest = start + len(rest) - MAX_RECORD, rest[-MAX_RECORD:]
-    yield from _leftovers(rest, start)
+    yield batch_of(_leftovers(rest, start))
 
 
 def looks_like_log(head: bytes) -> bool:
     return bool(_OPENING.match(head.lstrip(_FILLER)) or re.search(_BURIED_TRAFFIC, head))
 
 
-def _read_frames(data: bytes, source: int, start: int) -> list[Entry | Damage]:
-    """Plain traffic, which is nearly all of a log, is read here with as few calls as can be."""
-    items: list[Entry | Damage] = []
-    may_hide_notes = _NOTE_HEADER.search(data)
-    for frame in data.split(EOT):
-        record = frame.lstrip(_FILLER)
-        start += len(frame) + 1
-        offset = start - len(record) - 1
-        if (
-            _PLAIN_HEADER.match(record)
-            and record.rfind(b"MI") == _PACKET_START
-            and len(record) <= MAX_RECORD
-            and not (may_hide_notes and _NOTE_HEADER.search(record))
-        ):
-            time, agency = from_mtn_time(int(record[1:11])), record[11:14].decode()
-            items.append(entry_of((time, source, offset, chr(record[0]), agency, record[14:])))
-        elif record:
-            items += _salvaged(record, source, offset)
-    return items
+def _read_frames(data: bytes, start: int) -> Batch:
+    """Plain traffic, which is nearly all of a log, is read with no Python code for each record."""
+    frames = data.split(EOT)[:-1]
+    records = list(map(bytes.lstrip, frames, repeat(_FILLER)))
+    ends = accumulate(map(len, frames))
+    offsets = list(map(add, map(sub, ends, map(len, records)), count(start)))
+    doubtful = _doubtful(data, records)
+    others = [(records[place], offsets[place]) for place in doubtful]
+    for place in reversed(doubtful):
+        del records[place], offsets[place]
+    times = list(map(int, map(_TIME, records)))
+    batch = Batch(
+        _unix_times(times),
+        offsets,
+        list(bytes(map(_FLAG, records)).decode()),
+        list(map(_agency, map(_AGENCY, records))),
+        list(map(_BODY, records)),
+        [],
+    )
+    for record, offset in others:
+        if record:
+            batch.extend(_salvaged(record, offset))
+    return batch
 
 
-def _read(record: bytes, source: int, offset: int) -> Entry | Damage:
+def _doubtful(data: bytes, records: list[bytes]) -> list[int]:
+    """The places of the records that are not plain traffic, or may hide another, in order."""
+    places = set()
+    for pattern in (_NOT_PLAIN, _LAST_NOTE):
+        place = position = 0
+        for found in pattern.finditer(EOT + data[:-1]):
+            place, position = place + data.count(EOT, position, found.start()), found.start()
+            places.add(place)
+    if max(map(len, records)) > MAX_RECORD:
+        places.update(place for place, record in enumerate(records) if len(record) > MAX_RECORD)
+    # A packet's own MI is the only one in most.
+    if data.count(b"MI") > len(records) + sum(records[place].count(b"MI") - 1 for place in places):
+        places.update(compress(count(), map(_SECOND_PACKET.search, records, repeat(15))))
+    return sorted(places)
+
+
+def _unix_times(times: list[int]) -> list[int]:
+    shifts = {from_mtn_time(time) - time for time in (min(times, default=0), max(times, default=0))}
+    return list(
+        map(add, times, repeat(min(shifts))) if len(shifts) == 1 else map(from_mtn_time, times)
+    )
+
+
+def _read(record: bytes, offset: int) -> Entry | Damage:
     header = _HEADER.match(record)
     if header is None:
         return Damage(offset, NOT_A_RECORD)
@@ -107,13 +172,13 @@ def _read(record: bytes, source: int, offset: int) -> Entry | Damage:
         return Damage(offset, TOO_LONG)
     time = from_mtn_time(int(record[1:11]))
     agency = (header[1] or b"").decode().upper()
-    return Entry(time, source, offset, chr(record[0]), agency, record[header.end() :])
+    return Entry(time, 0, offset, chr(record[0]), agency, record[header.end() :])
 
 
-def _salvaged(frame: bytes, source: int, offset: int) -> Iterator[Entry | Damage]:
+def _salvaged(frame: bytes, offset: int) -> Iterator[Entry | Damage]:
     starts = _starts(frame)
-    last = _read(frame[starts[-1] :], source, offset + starts[-1])
-    whole = _read(frame, source, offset) if starts[-1] else last
+    last = _read(frame[starts[-1] :], offset + starts[-1])
+    whole = _read(frame, offset) if starts[-1] else last
     # Free text may quote a record. Then the whole makes a sound packet, and the end does not.
     is_packet = whole is not last and isinstance(whole, Entry) and whole.flag != NOTE
     if is_packet and _is_sound(whole) and not _is_sound(last):

@@ -2,7 +2,6 @@
 
 from collections import defaultdict, deque
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
 from operator import itemgetter
 from statistics import median_low
 from typing import NamedTuple
@@ -22,12 +21,9 @@ from mtnd.dispatch.fold import Outcome, fold
 from mtnd.dispatch.from_mtn import Traffic, fact_of, was_inbound
 from mtnd.dispatch.incidents import Incident
 from mtnd.dispatch.units import FINISHED
-from mtnd.mtn import Message, Notification, PacketError, Request, UnitStatus, decode
-from mtnd.mtn.messages import IncidentDetails
-from mtnd.mtn.packets import RS
+from mtnd.mtn import Message, Notification, Request, UnitStatus
 from mtnd.mtn.records import RECEIVED, UNDELIVERABLE
 from mtnd.reports.attribution import AGENCY_CODE, UNKNOWN, LogFile
-from mtnd.reports.reader import Entry
 
 
 class Entered(NamedTuple):
@@ -47,55 +43,41 @@ class Entered(NamedTuple):
         return evolve(fact, time=time)
 
 
-# The incident that a message is about, if any, and the message.
-Identified = tuple[str | None, Message]
-LoggedMessage = tuple[Entry, Message | Entered]
-# The fields of a `Traffic`, as a plain tuple since there are millions.
+class Logged(NamedTuple):
+    """A record about an incident. `size` is roughly the memory that it takes."""
+
+    time: int
+    source: int
+    flag: str
+    agency: str
+    message: Message | Entered
+    size: int
+
+
+# The fields of a `Logged`, as a plain tuple since there are millions.
+Record = tuple[int, int, str, str, Message | Entered, int]
+# The fields of a `Traffic`.
 Step = tuple[int, str, str, Message | Entered, Fate]
-# The units seen so far, as owner and upper-case id.
-Fleet = set[tuple[str, str]]
 
 REQUESTOR, PROVIDER = "requestor", "provider"
 
 _OPENERS = frozenset({Request.type, Notification.type})
-_RS = RS.encode()
-_REQUEST, _ACKNOWLEDGMENT, _UNIT_STATUS = b"MI01", b"MI02", b"MI04"
-# Only short packets are remembered, which bounds the memory that they take.
-_SHORT = 200
 
 
-def identify(packet: bytes) -> Identified:
-    """Raises PacketError. A Type 04 may be shared between incidents: ignore the ids in it."""
-    start = packet[:4]
-    if start == _REQUEST or len(packet) > _SHORT or not packet.isascii():
-        return _read(packet)
-    if start != _UNIT_STATUS:
-        return _read_short(packet)
-    # Most of a log is Type 04s. The first record holds the ids, just as in the incident's Type
-    # 02, and the rest recurs from one incident to the next.
-    first, _, rest = packet.partition(_RS)
-    try:
-        return _incident_id(first), _unit_status(rest)
-    except PacketError:
-        return _read(packet)
+class Fleet:
+    """The units seen so far, by their owner."""
 
+    MAX_OF_ONE_OWNER = 100_000
 
-def _read(packet: bytes) -> Identified:
-    message = decode(packet).message
-    return getattr(message, "incident_id", None), message
+    def __init__(self) -> None:
+        self._units: defaultdict[str, set[str]] = defaultdict(set)
 
+    def learn(self, owner: str, units: Iterable[str]) -> None:
+        if len(known := self._units[owner]) < self.MAX_OF_ONE_OWNER:
+            known.update(map(str.upper, units))
 
-_read_short = lru_cache(2**11)(_read)
-
-
-@lru_cache(2**11)
-def _incident_id(first_record: bytes) -> str | None:
-    return _read_short(_ACKNOWLEDGMENT + first_record.removeprefix(_UNIT_STATUS))[0]
-
-
-@lru_cache(2**15)
-def _unit_status(rest: bytes) -> Message:
-    return decode(_UNIT_STATUS + b"-" + _RS + rest).message
+    def has(self, owner: str, unit: str) -> bool:
+        return unit in self._units[owner]
 
 
 class History(NamedTuple):
@@ -125,34 +107,35 @@ def replay(facts: Iterable[Fact]) -> Replayed:
     """The first fact is the request."""
     incident, duplicates, stood_down, withdrawn = None, 0, None, None
     for fact in facts:
-        reported = isinstance(fact, UnitReported)
-        working = _working(incident) if reported else 0
-        incident, outcome = fold(incident, fact)
-        duplicates += outcome is Outcome.DUPLICATE
-        if reported and _working(incident) < working:
+        if incident and isinstance(fact, UnitReported) and _stands_down(incident, fact):
             stood_down = fact.time
         elif isinstance(fact, Corrected) and fact.status in FINISHED:
             stood_down = None
         elif isinstance(fact, Withdrawn):
             withdrawn = fact.time
+        incident, outcome = fold(incident, fact)
+        duplicates += outcome is Outcome.DUPLICATE
     assert incident is not None
     return Replayed(incident, duplicates, stood_down, withdrawn)
 
 
-def _working(incident: Incident | None) -> int:
-    return sum(not unit.finished for unit in incident.provider_units) if incident else 0
+def _stands_down(incident: Incident, report: UnitReported) -> bool:
+    if report.status not in FINISHED or report.sender != incident.provider:
+        return False
+    unit = incident.units.get((report.sender, report.unit_id.upper()))
+    return unit is not None and not unit.finished
 
 
 def history_of(
-    records: list[LoggedMessage], sources: Sequence[LogFile], fleet: Fleet
+    incident_id: str, held: list[Record], sources: Sequence[LogFile], fleet: Fleet
 ) -> History | None:
     """None if the request is not among the records, which are in order of time."""
-    requests = [record for record in records if record[1].type in _OPENERS]
-    if not requests:
+    records = list(map(Logged._make, held))
+    parties = parties_of(incident_id, records, sources)
+    if parties is None:
         return None
     warnings: list[str] = []
-    parties = _parties(requests, records, sources)
-    steps, other = _views(records, parties, sources, fleet, warnings)
+    steps, other = _views(incident_id, records, parties, sources, fleet, warnings)
     clock = REQUESTOR
     if _opening(steps) is None:
         clock, steps, other = PROVIDER, other, steps
@@ -173,42 +156,42 @@ def _opening(steps: list[Step]) -> int | None:
     return None
 
 
-def _parties(
-    requests: list[LoggedMessage],
-    records: list[LoggedMessage],
-    sources: Sequence[LogFile],
-) -> tuple[str, str]:
+def parties_of(
+    incident_id: str, records: list[Logged], sources: Sequence[LogFile]
+) -> tuple[str, str] | None:
     """The requestor and the provider."""
-    entry, request = requests[0]
-    if entry.flag == UNDELIVERABLE:
-        entry, request = next((r for r in requests if r[0].flag != UNDELIVERABLE), requests[0])
+    requests = [record for record in records if record.message.type in _OPENERS]
+    if not requests:
+        return None
+    first = next((r for r in requests if r.flag != UNDELIVERABLE), requests[0])
+    request = first.message
     if isinstance(request, Entered):
         assert isinstance(request.fact, Requested)
         return request.fact.sender, request.fact.receiver
-    assert isinstance(request, IncidentDetails)
-    inbound = _came_in(entry, request, sources)
-    remote, local = entry.agency, sources[entry.source].author
+    inbound = _came_in(first, incident_id, sources)
+    remote, local = first.agency, sources[first.source].author
     if local is None:
-        names = [e.agency for e, _ in requests if _came_in(e, request, sources) != inbound]
-        names += [sources[e.source].author or "" for e, _ in records if e.agency == remote]
-        names += [] if inbound else [request.incident_id[:3].upper()]
+        names = [r.agency for r in requests if _came_in(r, incident_id, sources) != inbound]
+        names += [sources[r.source].author or "" for r in records if r.agency == remote]
+        names += [] if inbound else [incident_id[:3].upper()]
         # A log that never names the remote agency, yet holds this incident, is that agency's own.
-        names += [e.agency for e, _ in records if remote not in sources[e.source].remotes]
+        names += [r.agency for r in records if remote not in sources[r.source].remotes]
         local = next((n for n in names if n and n != remote and AGENCY_CODE.fullmatch(n)), None)
     if local is None or local == remote:
         local = UNKNOWN
     return (remote, local) if inbound else (local, remote)
 
 
-def _came_in(entry: Entry, request: IncidentDetails, sources: Sequence[LogFile]) -> bool:
-    if entry.flag != UNDELIVERABLE:
-        return entry.flag == RECEIVED
-    serves = sources[entry.source].serves
-    return request.incident_id.upper().startswith(entry.agency) if serves is None else serves
+def _came_in(record: Logged, incident_id: str, sources: Sequence[LogFile]) -> bool:
+    if record.flag != UNDELIVERABLE:
+        return record.flag == RECEIVED
+    serves = sources[record.source].serves
+    return incident_id.upper().startswith(record.agency) if serves is None else serves
 
 
 def _views(
-    records: list[LoggedMessage],
+    incident_id: str,
+    records: list[Logged],
     parties: tuple[str, str],
     sources: Sequence[LogFile],
     fleet: Fleet,
@@ -221,8 +204,8 @@ def _views(
     foreign = unplaced = 0
     owners: dict[str, str | None] = {}
     delivered = Fate.DELIVERED
-    for entry, message in records:
-        time, source, _, flag, remote, _ = entry
+    for record in records:
+        time, source, flag, remote, message, _ = record
         if isinstance(message, Entered):
             author = sources[source].author or _likely_author(
                 message.fact, parties, sources[source]
@@ -233,7 +216,7 @@ def _views(
                 foreign += 1
             continue
         end = ends.get(remote)
-        if end is None and _is_failed_try(entry, message, sources, views[0]):
+        if end is None and _is_failed_try(record, incident_id, sources, views[0]):
             end = ends[provider]
         if end is None or sources[source].author not in (end[0], None, remote):
             foreign += 1
@@ -270,30 +253,28 @@ def _likely_author(fact: Fact, parties: tuple[str, str], source: LogFile) -> str
 
 
 def _is_failed_try(
-    entry: Entry, message: Message, sources: Sequence[LogFile], so_far: list[Step]
+    record: Logged, incident_id: str, sources: Sequence[LogFile], so_far: list[Step]
 ) -> bool:
     """Whether this is a request that could not be sent, before any was."""
     return (
-        entry.flag == UNDELIVERABLE
-        and isinstance(message, Request | Notification)
-        and not _came_in(entry, message, sources)
+        record.flag == UNDELIVERABLE
+        and record.message.type in _OPENERS
+        and not _came_in(record, incident_id, sources)
         and all(fate is Fate.UNSENT for *_, fate in so_far)
     )
 
 
-def _owner(
-    unit: str, records: list[LoggedMessage], parties: tuple[str, str], fleet: Fleet
-) -> str | None:
+def _owner(unit: str, records: list[Logged], parties: tuple[str, str], fleet: Fleet) -> str | None:
     """The flag U does not say which way a status went, but the unit's other statuses do."""
     owners = {
         party
-        for entry, message in records
-        if entry.flag != UNDELIVERABLE and entry.agency in parties
+        for _, _, flag, agency, message, _ in records
+        if flag != UNDELIVERABLE and agency in parties
         if isinstance(message, UnitStatus) and message.unit_id.upper() == unit
         for party in parties
-        if (party == entry.agency) == (entry.flag == RECEIVED)
+        if (party == agency) == (flag == RECEIVED)
     }
-    owners = owners or {party for party in parties if (party, unit) in fleet}
+    owners = owners or {party for party in parties if fleet.has(party, unit)}
     return owners.pop() if len(owners) == 1 else None
 
 

@@ -1,17 +1,14 @@
 """One incident as a row: who, where, and how long each step took."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from mtnd.dispatch.details import is_test
-from mtnd.dispatch.facts import Fate
 from mtnd.dispatch.units import FINISHED, Assignment
 from mtnd.formatting import Json, rfc3339
-from mtnd.mtn import Acknowledgment, AdditionalRequest, Message, UnitStatus, Update
 from mtnd.mtn.messages import IncidentDetails
 from mtnd.reports.attribution import UNKNOWN
-from mtnd.reports.replay import PROVIDER, REQUESTOR, Entered, History, Replayed, Step, replay
+from mtnd.reports.replay import History, Replayed, replay
 
 ACKNOWLEDGE, DISPATCH, ON_SCENE, AT_DESTINATION = MEASURES = (
     "acknowledge",
@@ -27,14 +24,20 @@ TURNOUT, TRAVEL, SCENE, TRANSPORT, TURNAROUND = INTERVALS = (
     "turnaround",
 )
 _MEASURE_OF_STATUS = {"DI": DISPATCH, "OS": ON_SCENE, "AD": AT_DESTINATION}
+_OPTIONAL = ("response_code", "community", "incident_code", "determinant", "called_off_after")
 _FREE = "free"
 _RESPONSE = ((TURNOUT, "DI", "RG"), (TRAVEL, "RG", "OS"))
 _CARE = ((SCENE, "OS", "TR"), (TRANSPORT, "TR", "AD"), (TURNAROUND, "AD", _FREE))
 
-# A message's type and equipment; then a status and its unit, or a count and whether it is a test.
-_Move = tuple[type[Message], str | None, Any, Any]
-_LONGEST_SHAPE = 60
-_DELIVERED = Fate.DELIVERED
+# Whatever the fold was given as a time: a real one, or a place in a list of times.
+_Moment = Any
+
+
+class _RealTimes:
+    __getitem__ = staticmethod(int)
+
+
+_REAL_TIMES: Any = _RealTimes()
 
 
 class Row(NamedTuple):
@@ -66,11 +69,15 @@ class Row(NamedTuple):
     arrivals: list[tuple[str | None, int | None]]
 
     def to_json(self) -> Json:
-        form = {name: v for name, v in zip(self._fields, self[:-1], strict=False) if v is not None}
-        form["requested"] = rfc3339(self.requested)
-        for party in ("requestor", "provider"):
-            if form[party] == UNKNOWN:
-                del form[party]
+        form = dict(zip(self._fields, self, strict=True))
+        hour, second = divmod(self.requested, 3600)
+        form["requested"] = f"{_hour(hour)}{second // 60:02}:{second % 60:02}.000Z"
+        del form["arrivals"]
+        for name in _OPTIONAL:
+            if form[name] is None:
+                del form[name]
+        if UNKNOWN in (self.requestor, self.provider):
+            del form["requestor" if self.requestor == UNKNOWN else "provider"]
         return form
 
     @property
@@ -80,6 +87,12 @@ class Row(NamedTuple):
     def called_off_by(self, target: int) -> bool:
         """Such a run is neither within its target nor late."""
         return self.called_off_after is not None and self.called_off_after <= target
+
+
+@lru_cache(16)
+def _hour(hour: int) -> str:
+    """The start of its times' text, which is slow to make."""
+    return rfc3339(hour * 3600).removesuffix("00:00.000Z")
 
 
 class Outline(NamedTuple):
@@ -92,94 +105,82 @@ class Outline(NamedTuple):
     never_sent: int
     duplicates: int
     expected: tuple[str, ...]
-    opened: float
-    called_off: float | None
-    reached: list[tuple[str, float]]  # by measure
-    intervals: list[tuple[str, float, float]]
-    arrivals: list[tuple[int, float, float | None]]  # the unit, its AD, and when it was free
+    opened: _Moment
+    called_off: _Moment | None
+    reached: list[tuple[str, _Moment]]  # by measure
+    intervals: list[tuple[str, _Moment, _Moment]]
+    arrivals: list[tuple[int, _Moment, _Moment | None]]  # the unit, its AD, and when it was free
+
+    def row(
+        self,
+        incident_id: str,
+        times: Sequence[int],
+        request: IncidentDetails,
+        parties: tuple[str, str],
+        units: list[str],
+        destinations: Mapping[int, str | None],
+        clock: str,
+        warnings: list[str],
+    ) -> Row:
+        """`times` gives the time of each of the outline's moments."""
+        (via, state, hand_off, transported, never_sent, duplicates, expected) = self[:7]
+        opening, called_off, reached, intervals, arrivals = self[7:]
+        opened = times[opening]
+        seconds = {m: after for m, moment in reached if (after := times[moment] - opened) >= 0}
+        if len(seconds) < len(reached):
+            warnings.append("left out a time that was logged before the request")
+        level, code, address = request.response_code, request.incident_code, request.address
+        community = address.community if address else None
+        return Row(
+            incident_id,
+            opened,
+            *parties,
+            via,
+            level and level.upper(),
+            community and community.upper(),
+            code and code.upper(),
+            request.determinant,
+            state,
+            hand_off,
+            transported,
+            called_off is not None,
+            None if called_off is None else max(times[called_off] - opened, 0),
+            units,
+            never_sent,
+            seconds,
+            {name: times[end] - times[start] for name, start, end in intervals},
+            [measure for measure in expected if measure not in seconds],
+            duplicates,
+            clock,
+            warnings,
+            [
+                (destinations.get(unit), None if free is None else times[free] - times[arrived])
+                for unit, arrived, free in arrivals
+            ],
+        )
 
 
-def row_of(history: History) -> Row:
-    return _from_shape(history) or folded_row(history)
-
-
-def folded_row(history: History) -> Row:
+def row_of(incident_id: str, history: History) -> Row:
     replayed = replay(history.facts())
     incident = replayed.incident
     units = incident.provider_units
-    return _row(
-        history,
-        _outline(replayed),
-        int,
+    if (earlier := int(incident.opened) - history.steps[0][0]) > 0:
+        history.warnings.append(
+            f"timed from a retry: an attempt {earlier} s earlier was undeliverable"
+        )
+    return outline_of(replayed).row(
+        incident_id,
+        _REAL_TIMES,
         incident.request,
         (incident.requestor, incident.provider),
         [unit.unit_id for unit in units],
         {place: unit.transport.destination for place, unit in enumerate(units) if unit.transport},
+        history.clock,
+        history.warnings,
     )
 
 
-def _from_shape(history: History) -> Row | None:
-    """Most incidents differ only in their names and times, so each shape is folded once.
-
-    A shape has what decides an outline: the requests, the acknowledgments and the statuses of the
-    provider's units. None if the incident has anything else but updates, or any of it undelivered.
-    """
-    opening, *steps = history.steps
-    opened, requestor, provider, request, fate = opening
-    if fate is not _DELIVERED or isinstance(request, Entered) or len(steps) > _LONGEST_SHAPE:
-        return None
-    assert isinstance(request, IncidentDetails)
-    shape: list[_Move] = [(request.__class__, request.equipment, request.equipment_count, False)]
-    times, updates = [opened], []
-    places: dict[str, int] = {}
-    destinations = {}
-    for step in steps:
-        time, sender, _, message, fate = step
-        if fate is not _DELIVERED:
-            return None
-        if isinstance(message, UnitStatus):
-            if sender != provider:
-                continue
-            place = places.setdefault(message.unit_id, len(places))
-            shape.append((UnitStatus, message.equipment, message.status, place))
-            if message.status == "TR":
-                destinations[place] = message.destination
-        elif isinstance(message, Acknowledgment) and sender == provider:
-            shape.append((Acknowledgment, None, None, None))
-        elif isinstance(message, AdditionalRequest) and sender == requestor:
-            wanted = message.equipment, message.equipment_count, is_test(message)
-            shape.append((AdditionalRequest, *wanted))
-        elif isinstance(message, Update):
-            updates.append(step)
-            continue
-        else:
-            return None
-        times.append(time)
-    units = list(places)
-    if len(units) > 1 and len({unit.upper() for unit in units}) < len(units):
-        return None
-    if updates:
-        request = replay(history._replace(steps=[opening, *updates]).facts()).incident.request
-    outline, parties = _outline_of_shape(tuple(shape)), (requestor, provider)
-    return _row(history, outline, times.__getitem__, request, parties, units, destinations)
-
-
-@lru_cache(2**13)
-def _outline_of_shape(shape: tuple[_Move, ...]) -> Outline:
-    """Its times are places in the shape."""
-    steps: list[Step] = []
-    for place, (kind, equipment, *rest) in enumerate(shape):
-        way, fields = (PROVIDER, REQUESTOR), {}
-        if kind is UnitStatus:
-            fields = {"equipment": equipment, "status": rest[0], "unit_id": str(rest[1])}
-        elif kind is not Acknowledgment:
-            way, code = (REQUESTOR, PROVIDER), "TST" if rest[1] else None
-            fields = {"equipment": equipment, "equipment_count": rest[0], "incident_code": code}
-        steps.append((place, *way, kind(**fields), _DELIVERED))
-    return _outline(replay(History(steps, "", []).facts()))
-
-
-def _outline(replayed: Replayed) -> Outline:
+def outline_of(replayed: Replayed) -> Outline:
     incident = replayed.incident
     units, first_need = incident.provider_units, incident.needs[0]
     times = [_with_free(unit) for unit in units]
@@ -238,52 +239,3 @@ def _with_free(unit: Assignment) -> dict[str, float]:
 def _first_at(units: list[dict[str, float]], status: str) -> dict[str, float]:
     """The times of the unit that was first to report a status. Empty if none did."""
     return min((own for own in units if status in own), key=lambda own: own[status], default={})
-
-
-def _row(
-    history: History,
-    outline: Outline,
-    time_of: Callable[[Any], int],
-    request: IncidentDetails,
-    parties: tuple[str, str],
-    units: list[str],
-    destinations: Mapping[int, str | None],
-) -> Row:
-    opened, warnings = time_of(outline.opened), history.warnings
-    seconds = {m: s for m, moment in outline.reached if (s := time_of(moment) - opened) >= 0}
-    if len(seconds) < len(outline.reached):
-        warnings.append("left out a time that was logged before the request")
-    if (earlier := opened - history.steps[0][0]) > 0:
-        warnings.append(f"timed from a retry: an attempt {earlier} s earlier was undeliverable")
-    called_off = outline.called_off
-    return Row(
-        request.incident_id,
-        opened,
-        *parties,
-        outline.via,
-        _code(request.response_code),
-        _code(request.address.community if request.address else None),
-        _code(request.incident_code),
-        request.determinant,
-        outline.state,
-        outline.hand_off,
-        outline.transported,
-        called_off is not None,
-        None if called_off is None else max(time_of(called_off) - opened, 0),
-        units,
-        outline.never_sent,
-        seconds,
-        {name: time_of(end) - time_of(start) for name, start, end in outline.intervals},
-        [measure for measure in outline.expected if measure not in seconds],
-        outline.duplicates,
-        history.clock,
-        warnings,
-        [
-            (destinations.get(unit), None if free is None else time_of(free) - time_of(arrived))
-            for unit, arrived, free in outline.arrivals
-        ],
-    )
-
-
-def _code(code: str | None) -> str | None:
-    return code.upper() if code else None

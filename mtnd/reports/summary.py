@@ -146,7 +146,7 @@ def _time(time: int | None) -> str | None:
 
 
 def _spreads(group: Group) -> Json:
-    return {measure: without_nulls(**group.spread(measure)._asdict()) for measure in group.seconds}
+    return {measure: without_nulls(**group.spread(measure)._asdict()) for measure in group.measures}
 
 
 def _group(group: Group) -> Json:

@@ -9,10 +9,7 @@ from zope.interface import Attribute, Interface
 from mtnd.dispatch.alerts import Alert
 from mtnd.dispatch.events import Event
 from mtnd.dispatch.units import Unit
-
-
-class StorageError(Exception):
-    """Something could not be read, or was not stored. The text names the cause."""
+from mtnd.storage import StorageError as StorageError
 
 
 class Damaged(StorageError):

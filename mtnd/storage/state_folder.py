@@ -5,7 +5,7 @@ import os
 import tempfile
 from pathlib import Path
 
-from mtnd.storage.journal import StorageError
+from mtnd.storage import StorageError
 
 LOCK_FILE = "lock"
 ACCOUNT_FILE = "eisec.account"

@@ -4,7 +4,6 @@ import random
 import ncompress
 
 from mtnd.reports import files
-from mtnd.reports.logs import Timeline
 from tests.reports.samples import ID, TIMES, LogTest, call, log_of, record
 
 LOG = log_of("AMR", call())
@@ -104,7 +103,7 @@ class FileTests(LogTest):
         self.assertIn("0 incidents", ran.out)
 
     def test_order_comes_from_the_times_inside(self):
-        self.patch(Timeline, "BATCH", 7)
+        self.patch(files, "CHUNK", 100)
         numbers = list(range(300))
         random.Random(1).shuffle(numbers)
         for part in range(3):

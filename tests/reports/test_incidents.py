@@ -1,17 +1,19 @@
 import csv
 import io
+from pathlib import Path
 
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from twisted.trial.unittest import SynchronousTestCase
 
-from mtnd.dispatch.facts import Fate
 from mtnd.dispatch.from_desk import action_note, message_note
 from mtnd.mtn import decode
 from mtnd.mtn.messages import UNIT_STATUSES
 from mtnd.reports.analysis import Analysis
-from mtnd.reports.replay import History
-from mtnd.reports.rows import folded_row, row_of
+from mtnd.reports.attribution import LogFile
+from mtnd.reports.replay import Fleet, history_of
+from mtnd.reports.rows import row_of
+from mtnd.reports.shapes import ordinary_row
 from tests.properties import seeded
 from tests.reports.samples import ID, NOON, TIMES, LogTest, call, log_of, record, request, status
 from tests.samples import wire
@@ -136,7 +138,7 @@ _PACKETS = st.one_of(
     st.sampled_from(
         [
             *(f"MI05{ID}^{asked}" for asked in ("H|1", "A|2||E", "|0", "A|1|TST")),
-            *(f"MI03{ID}^{news}" for news in ("^||Oak|||CON", "||MFA^^^^^^17D01", "^^^^Hurry")),
+            *(f"MI03{ID}^{news}" for news in ("^||Oak|||CON", "||MFA", "^^^^^^17D01", "^^^^Hurry")),
             f"MI02{ID}",
         ]
     ),
@@ -144,18 +146,28 @@ _PACKETS = st.one_of(
 
 
 class ShapeTests(SynchronousTestCase):
-    @seeded
+    @settings(seeded, max_examples=300)
     @given(
         st.sampled_from(["01", "06"]),
-        st.sampled_from(["A|1||D", "H|2||C", "||TST"]),
+        st.sampled_from(["A|1||D", "H|2||C", ""]),
         st.lists(st.tuples(_PACKETS, st.integers(0, 5)), max_size=25),
+        st.sampled_from([["AMR"], ["CFD"], ["AMR", "CFD"]]),
+        st.booleans(),
     )
-    def test_a_row_made_from_its_shape_is_the_one_that_its_own_fold_gives(self, kind, asked, story):
-        steps = []
+    def test_the_short_cut_gives_the_row_of_the_whole_fold(self, kind, asked, story, ends, named):
+        sources = [LogFile(Path(), author=end if named else None) for end in ends]
+        records = []
         for place, (packet, luck) in enumerate([(f"MI{kind}{ID}^{asked}^1||Elm", 1), *story]):
-            way = ("AMR", "CFD") if luck and packet[2:4] in ("02", "04") else ("CFD", "AMR")
-            steps.append((100 + place**2, *way, decode(wire(packet)).message, Fate.DELIVERED))
-        self.assertEqual(row_of(History(steps, "", [])), folded_row(History(steps, "", [])))
+            sender = "AMR" if packet[2:4] == "02" or (luck and packet[2:4] == "04") else "CFD"
+            message = decode(wire(packet)).message
+            for source, end in enumerate(ends):
+                flag, remote = "S" if end == sender else "R", "CFD" if end == "AMR" else "AMR"
+                records.append((place**2 + source, source, flag, remote, message, 0))
+        short = ordinary_row(ID, records, sources, Fleet())
+        whole = row_of(ID, history_of(ID, records, sources, Fleet()))
+        # It gives up only on a unit that is spelt in two ways.
+        if short or not any("^m1" in packet for packet, _ in story):
+            self.assertEqual(short, whole)
 
 
 class UndeliverableTests(LogTest):

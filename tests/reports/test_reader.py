@@ -1,13 +1,13 @@
 import contextlib
 
 import attrs
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from twisted.trial.unittest import SynchronousTestCase
 
-from mtnd.mtn import PacketError, UnitStatus, decode
-from mtnd.reports.reader import NOT_A_RECORD, TOO_LONG, TORN, Damage, Entry, read_chunks, read_log
-from mtnd.reports.replay import identify
+from mtnd.mtn import PacketError, decode
+from mtnd.reports.identifier import Identifier
+from mtnd.reports.reader import NOT_A_RECORD, TOO_LONG, TORN, Damage, Entry, read_log
 from tests.properties import seeded
 from tests.reports.samples import NOON, call, log_of, record, request
 from tests.samples import wire
@@ -61,6 +61,10 @@ class ReaderTests(SynchronousTestCase):
                 entries(record("R", 0, "CFD" + packet)), [(NOON, "R", "CFD", wire(packet))]
             )
 
+    def test_times_on_both_sides_of_the_wrap_in_2036(self):
+        data = b"R4294967295CFDMI90\x04R0000000001CFDMI90\x04"
+        self.assertEqual([time for time, *_ in entries(data)], [2085978495, 2085978497])
+
     def test_rubbish_and_overlong_records(self):
         data = b"hello\x04" + record("R", 0, "CFDMI10" + "x" * 4000) + POLL
         self.assertEqual(damage(data), [Damage(0, NOT_A_RECORD), Damage(6, TOO_LONG)])
@@ -70,7 +74,7 @@ class ReaderTests(SynchronousTestCase):
         self.assertEqual(len(entries(record("R", 0, "CFDMI10" + "x" * 3997))), 1)
 
     def test_reading_resumes_after_megabytes_with_no_eot(self):
-        *_, last = read_chunks([b"x" * 50_000] * 40 + [POLL[:7], POLL[7:]])
+        *_, last = read_log(*[b"x" * 50_000] * 40, POLL[:7], POLL[7:])
         self.assertEqual((last.offset, last.body), (2_000_000, b"MI90"))
 
     @seeded
@@ -78,31 +82,48 @@ class ReaderTests(SynchronousTestCase):
     def test_damage_anywhere_reads_the_same_in_any_chunks(self, place, noise, size):
         data = LOG[:place] + noise + LOG[place:]
         chunks = [data[start : start + size] for start in range(0, len(data), size)]
-        self.assertEqual(list(read_chunks(chunks)), read_log(data))
+        self.assertEqual(read_log(*chunks), read_log(data))
         self.assertLessEqual(len(set(entries(LOG)) - set(entries(data))), 1)
 
 
 PIECES = ["CFD3946708800", "|", "^", "^", "M1", "os", "TR22070988", "DI", " ", "\r\n", "é", "A1"]
+FIELDS = st.lists(st.sampled_from(["", "", "A", "2", "MTZ", " d", "10D02", "\n9E1"]), max_size=7)
 
 
-class IdentifyTests(SynchronousTestCase):
+class IdentifierTests(SynchronousTestCase):
     def outcome(self, read, packet):
         with contextlib.suppress(PacketError):
             incident_id, message = read(packet)
-            if isinstance(message, UnitStatus):
-                message = attrs.evolve(message, incident_id="", provider_incident_id=None)
-            return incident_id, message
+            fields = attrs.asdict(message) | {"incident_id": incident_id, "type": message.type}
+            fields.pop("provider_incident_id", None)
+            if message.type in ("01", "03", "06"):
+                shown = ("incident_id", "type", "equipment", "equipment_count", "incident_code")
+                community = message.address and message.address.community
+                return community, *map(fields.get, (*shown, "response_code", "determinant"))
+            return fields
         return None
 
-    @seeded
-    @given(
-        st.sampled_from(["MI04", "MI04X|7^M1^", "MI04 X\n^", "MI02", "MI03", "MI90"]),
-        st.lists(st.sampled_from(PIECES), max_size=8),
-    )
-    def test_it_agrees_with_decode(self, start, pieces):
+    def assertAgrees(self, text):
         def plainly(packet):
             message = decode(packet).message
             return getattr(message, "incident_id", None), message
 
-        packet = wire(start + "".join(pieces))
-        self.assertEqual(self.outcome(identify, packet), self.outcome(plainly, packet))
+        packet = wire(text)
+        self.assertEqual(self.outcome(Identifier().identify, packet), self.outcome(plainly, packet))
+
+    @seeded
+    @given(
+        st.sampled_from(["MI04", "MI04X|7^M1^", "MI04 X\n^", "MI02", "MI05X^", "MI03", "MI90"]),
+        st.lists(st.sampled_from(PIECES), max_size=8),
+    )
+    def test_it_agrees_with_decode(self, start, pieces):
+        self.assertAgrees(start + "".join(pieces))
+
+    @settings(seeded, max_examples=500)
+    @given(
+        st.sampled_from(["MI01X", "MI06X|7", "MI03X", "MI01 X"]),
+        st.tuples(*[FIELDS] * 8),
+        st.integers(0, 8),
+    )
+    def test_a_request_keeps_what_a_row_needs(self, start, records, count):
+        self.assertAgrees("^".join([start, *map("|".join, records[:count])]))

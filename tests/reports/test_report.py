@@ -172,7 +172,7 @@ class NetworkTests(LogTest):
 
 class InventedCountyTests(LogTest):
     def test_the_totals_match_what_was_written_at_both_ends(self):
-        written = write_logs(self.folder, incidents=300, days=2, both_ends=True)
+        written = write_logs(self.folder, incidents=300, days=2, both_ends=True, varied=True)
         rows = self.rows()
         self.assertEqual(len(rows), written.incidents)
         self.assertEqual(

@@ -16,7 +16,6 @@ from mtnd.mtn.packets import packet_text
 from mtnd.mtn.records import NOTE, RECEIVED, SENT, UNDELIVERABLE
 from mtnd.reports.period import Period, stamp
 from mtnd.reports.reader import Entry
-from mtnd.reports.replay import identify
 
 _FLAGS = {SENT: "S to  ", RECEIVED: "R from", UNDELIVERABLE: "U with", NOTE: "N note"}
 
@@ -42,7 +41,7 @@ def run(arguments: Namespace) -> None:
     when = lru_cache(1)(partial(stamp, zone=scope.zone))
     with reading.open_logs(arguments, partial(_is_wanted, arguments, scope.period)) as logs:
         with reading.progress_bar("Writing", while_printing=True) as progress:
-            for entry in chain.from_iterable(logs.stretches(progress)):
+            for entry in map(Entry._make, chain.from_iterable(logs.stretches(progress))):
                 if arguments.json:
                     print(json.dumps(_to_json(entry, logs.sources[entry.source].path)))
                 else:
@@ -68,7 +67,9 @@ def _is_about(entry: Entry, incident_ids: list[str]) -> bool:
     if not any(incident_id in text for incident_id in incident_ids):
         return False
     try:
-        own = None if entry.flag == NOTE else identify(entry.body)[0]
+        own = (
+            None if entry.flag == NOTE else getattr(decode(entry.body).message, "incident_id", None)
+        )
     except PacketError:
         own = None
     return own is None or own.upper() in incident_ids

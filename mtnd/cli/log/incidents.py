@@ -6,17 +6,18 @@ import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable
 from datetime import tzinfo
+from itertools import islice
 from operator import itemgetter
 
 from mtnd.cli import options
 from mtnd.cli.errors import Failed
 from mtnd.cli.log import reading
 from mtnd.cli.output import warn
+from mtnd.dispatch.incidents import Incident
 from mtnd.formatting import visible
 from mtnd.mtn import CodeTables
 from mtnd.reports.analysis import Analysis, caveats
 from mtnd.reports.period import duration, local, stamp
-from mtnd.reports.replay import History, replay
 from mtnd.reports.rows import INTERVALS, MEASURES, Row
 from mtnd.spreadsheets import csv_cell
 
@@ -58,13 +59,13 @@ def run(arguments: Namespace) -> None:
     scope = reading.scope_of(arguments)
     write = _write_json if arguments.json else _write_csv if arguments.csv else _write_table
     with reading.open_logs(arguments) as logs:
-        analysis = Analysis(logs.sources, scope.period)
+        analysis = Analysis(logs.sources, scope.period, whole_requests=arguments.nemsis)
         with reading.progress_bar("Analysing", while_printing=True) as progress:
             found = analysis.incidents(logs.stretches(progress))
             if arguments.missing:
                 found = (each for each in found if each[0].missing)
             if arguments.nemsis:
-                _write_nemsis(map(itemgetter(1), found), scope.codes)
+                _write_nemsis((analysis.replayed(*each) for each in found), scope.codes)
             else:
                 write(map(itemgetter(0), found), scope.zone)
         sys.stdout.flush()
@@ -72,10 +73,10 @@ def run(arguments: Namespace) -> None:
             warn(caveat)
 
 
-def _write_nemsis(histories: Iterable[History], codes: CodeTables) -> None:
+def _write_nemsis(incidents: Iterable[Incident], codes: CodeTables) -> None:
     from mtnd.nemsis import data_set
 
-    pieces = data_set((replay(history.facts()).incident for history in histories), codes)
+    pieces = data_set(incidents, codes)
     if (start := next(pieces, None)) is None:
         raise Failed("no unit responded to an incident in these logs, so there is no NEMSIS record")
     sys.stdout.write(start)
@@ -83,8 +84,9 @@ def _write_nemsis(histories: Iterable[History], codes: CodeTables) -> None:
 
 
 def _write_json(rows: Iterable[Row], zone: tzinfo | None) -> None:
-    for row in rows:
-        sys.stdout.write(json.dumps(row.to_json()) + "\n")
+    lines = map(json.JSONEncoder(check_circular=False).encode, map(Row.to_json, rows))
+    while some := list(islice(lines, 100)):
+        sys.stdout.write("\n".join(some) + "\n")
 
 
 def _write_csv(rows: Iterable[Row], zone: tzinfo | None) -> None:
