@@ -1,5 +1,6 @@
 """Gathers records into incidents, and counts the rest as the network's."""
 
+import re
 from collections import OrderedDict, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from operator import itemgetter
@@ -7,7 +8,7 @@ from operator import itemgetter
 from mtnd.dispatch.from_desk import read_note
 from mtnd.dispatch.incidents import Incident
 from mtnd.mtn import Message, PacketError, ServiceStatus, UnitStatus
-from mtnd.mtn.packets import RS
+from mtnd.mtn.packets import RS, packet_text
 from mtnd.mtn.records import NOTE, SENT, UNDELIVERABLE
 from mtnd.reports.attribution import UNKNOWN, Basis, LogFile
 from mtnd.reports.identifier import Identifier
@@ -27,6 +28,7 @@ from mtnd.reports.shapes import ordinary_row
 from mtnd.reports.tables import counted
 
 _RS = RS.encode()
+_EIDO_NOTE = re.compile("Incident (.+?) is EIDO ")
 _SIZE = itemgetter(5)
 
 
@@ -48,6 +50,7 @@ class Analysis:
         self._pending: OrderedDict[str, list[Record]] = OrderedDict()
         self._finished: list[tuple[Row, list[Record]]] = []
         self._identifier = Identifier(whole_requests)
+        self._by_eido: set[str] = set()
         self._held = 0
         self._fleet = Fleet()
         self.network = Network(sources, period)
@@ -101,6 +104,9 @@ class Analysis:
     ) -> tuple[str, Message | Entered] | None:
         """None if it is about no incident."""
         if flag == NOTE:
+            eido = _EIDO_NOTE.match(packet_text(body))
+            if eido and eido[1] in self._pending:
+                self._by_eido.add(eido[1])
             noted = read_note(time, body)
             return noted and (noted[0], Entered(noted[1]))
         try:
@@ -129,6 +135,9 @@ class Analysis:
         self._held -= sum(map(_SIZE, records))
         row = ordinary_row(incident_id, records, self._sources, self._fleet)
         row = row or self._unusual_row(incident_id, records)
+        if incident_id in self._by_eido:
+            self._by_eido.remove(incident_id)
+            row = row._replace(via="eido") if row and row.via == "mtn" else row
         counts = self._period.has(row.requested if row else records[0][0])
         if row is None:
             self.orphans += counts

@@ -10,13 +10,14 @@ from mtnd.reports.attribution import STARTED, UNKNOWN, LogFile
 
 # Section 8 leaves the wording of notes free, so only mtnd's own have a sure meaning.
 CIRCUIT = re.compile(
-    r"(?P<kind>MTN|Eavesdrop|Monitor) circuit (?P<way>from|to) (?P<peer>[A-Z0-9]{3}) "
-    r"is (?:up \(|down: (?P<why>.*))",
+    r"(?P<kind>MTN|Eavesdrop|Monitor|EIDO) (?:circuit|subscription) (?P<way>from|to) "
+    r"(?P<peer>[A-Z0-9]{3}) is (?:up \(|down: (?P<why>.*))",
     re.DOTALL,
 )
 # The rest of mtnd's notes, which may hold the words below and yet mark no outage.
 OTHERS_OF_MTND = re.compile(
     r"mtnd |Desk |Refused a call to |The journal can |The settings |No time server |"
+    r"Node \S+ (has|is) |The lease could |Incident .* is EIDO |"
     r"(MTN|Eavesdrop|Monitor) circuit \w+ \w+ "
     r"(replaced by a new|ended in the middle)"
 )
@@ -70,7 +71,7 @@ class Outages:
     def note(self, time: int, source: LogFile, text: str, last_written: Callable[[], int]) -> None:
         author = source.author or UNKNOWN
         if circuit := CIRCUIT.match(text):
-            kind = "MTN" if circuit["kind"] == "MTN" else "eavesdrop"
+            kind = circuit["kind"] if circuit["kind"] in ("MTN", "EIDO") else "eavesdrop"
             peer = circuit["peer"]
             client, server = (author, peer) if circuit["way"] == "to" else (peer, author)
             line = (author, kind, client, server)

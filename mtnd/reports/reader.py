@@ -7,7 +7,6 @@ from itertools import accumulate, compress, count, pairwise, repeat
 from operator import add, attrgetter, itemgetter, sub
 from typing import NamedTuple
 
-from mtnd.dispatch.from_desk import NOTE_START
 from mtnd.mtn import PacketError, decode
 from mtnd.mtn.codes import standard_codes
 from mtnd.mtn.packets import BETWEEN_PACKETS, EOT, FS, MAX_FRAME, RS
@@ -230,6 +229,6 @@ def _ends_agency_code(frame: bytes, at: int) -> bool:
     return bool(
         standard_codes().describe("agencies", code)
         or _BEFORE_INCIDENT_ID.fullmatch(frame, max(at - 6, 0), at)
-        or (frame.startswith(NOTE_START, 11) and frame[at - 3 : at - 2] == b" ")
+        or (frame.startswith(b"N") and frame[at - 3 : at - 2] == frame[at + 11 : at + 12] == b" ")
         or (at > 13 and code.encode("latin-1") == frame[11:14])
     )

@@ -278,6 +278,23 @@ class DeskTests(LogTest):
             self.assertEqual((row["called_off_after"], row["never_sent"]), (45, 0))
 
 
+class EidoTests(LogTest):
+    def test_a_partners_incidents_and_outages_are_known_by_their_notes(self):
+        theirs = "XYN3946708800"
+        self.write(
+            "day",
+            log_of("AMR", call() + call(5, theirs)),
+            record("N", 5, f"Incident {theirs} is EIDO urn:down:1"),
+            record("N", 60, "EIDO subscription from CFD is down: closed"),
+            record("N", 90, "EIDO subscription from CFD is up (127.0.0.1)"),
+        )
+        self.assertEqual([row["via"] for row in self.rows()], ["mtn", "eido"])
+        report = self.report()
+        [outage] = report["outages"]
+        self.assertEqual((outage["kind"], outage["end"][14:19]), ("EIDO", "01:30"))
+        self.assertEqual((report["suspected_outages"], report["damaged"]), ([], 0))
+
+
 class AttributionTests(LogTest):
     def provider(self, *options):
         ran = self.log("incidents", "--json", *options)
