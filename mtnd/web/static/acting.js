@@ -12,13 +12,14 @@ const BOUNCE_MS = 1000;
 const SIGNS = { done: "✓", caution: "▲", failed: "▲" };
 
 /** Bad news stays until it is dismissed. */
-export function receipt(text, notes = [], kind = "done") {
+export function receipt(text, remarks = [], kind = "done") {
+  const notes = remarks.filter(Boolean);
   const shown = el(
     `div.receipt.${kind}`,
     el(
       "div.grow",
       el("b", `${SIGNS[kind]} ${text}`),
-      notes.filter(Boolean).map((note) => el("small", note)),
+      notes.map((note) => el("small", note)),
     ),
     kind === "failed" && button("Dismiss", () => shown.remove(), { kind: "small" }),
   );
@@ -105,6 +106,6 @@ export async function send(body, key, what) {
 /** One of the routes under an incident, such as `close`. */
 export async function actOn(id, route, body, what, key) {
   const { notice } = await post(`${incidentPath(id)}/${route}`, body, key);
-  receipt(what, notice ? [notice] : []);
+  receipt(what, [notice]);
   refresh("page");
 }

@@ -26,7 +26,7 @@ const SERVICE = { IN: "I", UNAV: "U", OUT: "O" };
 const SHORTEST_ENDING = 3;
 const COMMANDS = [
   ["M1 DI", "Assign M1 to the incident on show"],
-  ["M1 DI 8301", "Assign it to the open incident whose id ends so"],
+  ["M1 DI 8301", "Assign it by the end of a call's id"],
   ["M1 OS", "A status on its own call: RG, OS, TR, AD, A1, AA or CO"],
   ["M1 UNDO", "Take back its last status"],
   ["M1 OUT", "Out of service; also IN, and UNAV for unavailable"],

@@ -28,7 +28,7 @@ export function incidentActions(incident) {
   if (!mayAct()) return el("div.buttons", print);
   const asking = ours(incident.requestor) && !takenAtDesk(incident);
   return el(
-    "div.buttons",
+    "div.buttons.actions",
     ours(incident.provider) &&
       !takenAtDesk(incident) &&
       action("Acknowledge", acknowledge, unanswered),
@@ -79,7 +79,7 @@ export function assignButtons(incident) {
 function acknowledge(incident) {
   const what = `Acknowledgment: ${place(incident)}`;
   const message = { type: "02", incident_id: incident.id };
-  once(`acknowledge ${incident.id}`, what, (key) =>
+  once(`acknowledge ${incident.id} ${incident.requests.length}`, what, (key) =>
     send({ to: counterpart(incident), message }, key, what),
   );
 }

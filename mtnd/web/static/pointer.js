@@ -14,16 +14,19 @@ let arrivedAt = -Infinity;
 const buttonAt = ({ x, y }) => document.elementFromPoint(x, y)?.closest("button") ?? null;
 
 export function guardPresses() {
-  addEventListener("pointermove", ({ clientX: x, clientY: y }) => {
-    Object.assign(pointer, { x, y, movedAt: performance.now() });
-    if (buttonAt(pointer) !== under) lookAgain(-Infinity);
-  });
+  // A finger comes down without having moved there.
+  for (const name of ["pointermove", "pointerdown"]) addEventListener(name, follow, true);
   addEventListener("scroll", () => lookAgain(-Infinity), true);
   new MutationObserver(() => {
     if (buttonAt(pointer) !== under) lookAgain(performance.now());
   }).observe(document.body, { subtree: true, childList: true, attributeFilter: ["hidden"] });
   addEventListener("click", judgeClick, true);
   addEventListener("keydown", (e) => e.repeat && e.key === "Enter" && swallow(e), true);
+}
+
+function follow(event) {
+  Object.assign(pointer, { x: event.clientX, y: event.clientY, movedAt: performance.now() });
+  if (buttonAt(pointer) !== under) lookAgain(-Infinity);
 }
 
 function lookAgain(time) {

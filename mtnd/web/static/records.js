@@ -97,7 +97,7 @@ function foundRow(incident) {
       el("p", words.complaint(incident)),
       el("p.quiet", incident.request.text),
     ],
-    incident.units.map(words.unitName).join(", "),
+    incident.units.map((unit) => el("p.whole", words.unitName(unit))),
     words.stateWords(incident),
   ];
 }

@@ -33,7 +33,7 @@ function locationFields(first = false) {
     input("Second cross street", "cross_streets.1.name", 6),
     input("Place name", "place_name", 6),
     input("Latitude,longitude", "position", 6),
-    input("Directions", "additional_location", 12),
+    input("How to find it", "additional_location", 12),
   ];
 }
 
@@ -123,7 +123,7 @@ export function openCall(caller) {
     async submit({ requestor, incident_id, location_id, ...request }, key) {
       const body = { request, requestor, incident_id, location_id };
       const incident = await post("incidents", body, key);
-      receipt(`Open: ${place(incident)}`, incident.notice ? [incident.notice] : []);
+      receipt(`Open: ${place(incident)}`, [incident.notice, ...(incident.warnings ?? [])]);
       location.hash = incidentLink(incident.id);
     },
   });

@@ -1,6 +1,6 @@
 // Our units: which to send, what is unusual about a status, and putting one right.
 
-import { actOn, confirmed, once, send } from "./acting.js";
+import { actOn, confirmed, once, receipt, send } from "./acting.js";
 import { get, incidentPath } from "./api.js";
 import { el, sortedBy } from "./dom.js";
 import { codeSelect, grid, input, openForm, select } from "./forms.js";
@@ -113,6 +113,19 @@ function assignmentDoubts(incident, id, unit) {
   ];
 }
 
+/** A question can come up in the middle of typing, so going back is said too. */
+async function meant(what, reasons) {
+  if (reasons.length === 0 || (await confirmed(`${what}?`, reasons, "Send anyway"))) return true;
+  receipt("Not sent", [what], "caution");
+  return false;
+}
+
+/**
+ * Once the unit has moved on, the same status is a new one and no retry.
+ * @param {Unit | undefined} unit
+ */
+const keyFor = (unit, key) => `${key}-${unit?.updated}`;
+
 // One status at a time for each unit, so that each is judged on what the last one left.
 const turns = new Map();
 
@@ -132,9 +145,13 @@ async function judgeAndSend(incidentId, message, key) {
   const id = unit?.unit_id ?? message.unit_id;
   const what = `${id} ${statusName(message.status)}: ${place(incident)}`;
   const reasons = doubts(incident, id, unit, message.status).filter(Boolean);
-  if (reasons.length && !(await confirmed(`${what}?`, reasons, "Send anyway"))) return false;
+  if (!(await meant(what, reasons))) return false;
   const whole = { equipment: unit?.equipment, ...message, unit_id: id, incident_id: incident.id };
-  await send({ to: counterpart(incident), message: { type: "04", ...whole } }, key, what);
+  await send(
+    { to: counterpart(incident), message: { type: "04", ...whole } },
+    keyFor(unit, key),
+    what,
+  );
   return true;
 }
 
@@ -205,9 +222,9 @@ async function reportService(message, key, mayBeNew) {
     !unit && !mayBeNew && `No unit ${unit_id} has reported before.`,
     busy && `${unit_id} is on a call: ${standing(unit)}, ${placeOf(unit.incident_id)}.`,
   ].filter(Boolean);
-  if (reasons.length && !(await confirmed(`${what}?`, reasons, "Send anyway"))) return false;
+  if (!(await meant(what, reasons))) return false;
   const whole = { type: "20", equipment: unit?.equipment, ...message, unit_id };
-  await send({ message: whole }, key, what);
+  await send({ message: whole }, keyFor(unit, key), what);
   refresh("units");
   return true;
 }
