@@ -71,7 +71,7 @@ class SafetyTests(BrowserTest):
         self.asked("Called off", "This calls the crew off")
         self.asked("Assign M1", "No more units are owed")
 
-        press(desk, "Other unit…")
+        press(desk, "By name…")
         fill(desk, unit_id="M1")
         self.expect(desk.locator("#units")).to_be_in_viewport()
         desk.locator("#units").get_by_text("M2").click()

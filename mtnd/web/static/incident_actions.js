@@ -32,7 +32,7 @@ export function incidentActions(incident) {
     ours(incident.provider) &&
       !takenAtDesk(incident) &&
       action("Acknowledge", acknowledge, unanswered),
-    ours(incident.provider) &&
+    !asking &&
       // A further update makes it another button, which the pointer's guard then notices.
       button("Seen", () => markSeen(incident), {
         usable: Boolean(unseen),
@@ -71,7 +71,7 @@ export function assignButtons(incident) {
     "div.cells",
     { id: "assign" },
     steady(candidates(incident)).slice(0, MOST_OFFERED).map(offer),
-    button("Other unit…", () => openOtherUnit(incident), { "data-key": incident.id }),
+    button("By name…", () => openOtherUnit(incident), { "data-key": incident.id }),
   );
 }
 

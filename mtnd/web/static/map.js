@@ -38,7 +38,12 @@ function mapView(label) {
   const ready = loadLeaflet().then((L) => {
     const still = { zoomAnimation: false, fadeAnimation: false, inertia: false };
     const bare = { zoomControl: false, attributionControl: false };
-    const map = L.map(canvas, { ...still, ...bare, maxZoom: CLOSEST }).setView([0, 0], 2);
+    const map = L.map(canvas, {
+      ...still,
+      ...bare,
+      maxZoom: CLOSEST,
+      zoomSnap: tiles ? 1 : 0.25,
+    }).setView([0, 0], 2);
     if (tiles) {
       const zooms = { maxNativeZoom: max_zoom, maxZoom: CLOSEST };
       L.tileLayer(tiles, { ...zooms, referrerPolicy: "strict-origin" })

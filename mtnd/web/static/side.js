@@ -13,6 +13,8 @@ const ROLES = {
   monitor: "Monitoring",
 };
 
+const MOST_IN_FULL = 16;
+
 export function drawSide() {
   drawUnits();
   drawLinks();
@@ -33,7 +35,7 @@ function drawUnits() {
       const units = state.units.filter((unit) => unit.agency === agency).sort(byUnitId);
       const free = `${units.filter(isFree).length} of ${units.length} free`;
       return el(
-        "div.box",
+        units.length > MOST_IN_FULL ? "div.box.many" : "div.box",
         el("div.row", el("h3.grow.line", agencyName(agency)), el("small.quiet.whole", free)),
         units.map(unitRow),
       );

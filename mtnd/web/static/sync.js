@@ -161,7 +161,11 @@ async function readOnce() {
   await Promise.all([...parts].map((part) => READERS[part]()));
   if (parts.has("open")) {
     // A unit stays on a call that was closed under it.
-    for (const { incident_id: id } of state.units) if (id && !state.open.has(id)) incidents.add(id);
+    for (const { incident_id: id } of state.units) if (id) incidents.add(id);
+    for (const id of state.open.keys()) {
+      incidents.delete(id);
+      state.closed.delete(id);
+    }
   }
   await Promise.all(
     [...incidents].slice(-MOST_READ_SINGLY).map((id) => readIncident(id, parts.has("open"))),

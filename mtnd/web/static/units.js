@@ -204,7 +204,7 @@ function unitFields() {
 /** @param {Incident} incident */
 export function openOtherUnit(incident) {
   openForm({
-    title: "Assign another unit",
+    title: "Assign a unit",
     about: incident,
     verb: "Assign",
     fields: grid(unitFields()),
