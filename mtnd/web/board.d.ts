@@ -178,7 +178,10 @@ interface Status {
   cad_mode: string;
   circuits: { peer: string; role: string; up: boolean; since: string; via?: string }[];
   eisec: { server: string; state: string }[];
-  cluster?: { role: "active" | "standby" };
+  cluster?: {
+    role: "active" | "standby";
+    nodes: { name: string; up: boolean; problem?: string }[];
+  };
 }
 
 interface BoardSettings {

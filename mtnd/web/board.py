@@ -12,6 +12,8 @@ from mtnd.web.problems import Problem
 from mtnd.web.routing import Access, Call, Reply, Route
 from mtnd.web.schemas import INTEGER, TEXT, choice, mapping, record
 
+PAGE, FILES = "/", "/static/{name}"
+
 _TYPES = {
     "html": "text/html",
     "css": "text/css",
@@ -48,7 +50,7 @@ class BoardRoutes:
         return [
             Route(
                 "GET",
-                "/",
+                PAGE,
                 self._page,
                 "The board.",
                 TEXT,
@@ -57,7 +59,7 @@ class BoardRoutes:
             ),
             Route(
                 "GET",
-                "/static/{name}",
+                FILES,
                 self._file,
                 "One of the board's files.",
                 TEXT,

@@ -19,7 +19,7 @@ from mtnd.mtn import InvalidMessage
 from mtnd.node.unit_of_work import Conflict, NotFound
 from mtnd.storage.journal import StorageError
 from mtnd.web.api import Api
-from mtnd.web.board import content_security_policy
+from mtnd.web.board import FILES, PAGE, content_security_policy
 from mtnd.web.problems import PROBLEM_TYPE, Problem, invalid
 from mtnd.web.routing import Call, Reply, Route
 
@@ -148,14 +148,18 @@ def _application(api: Api) -> Klein:
 
 
 async def _serve(api: Api, route: Route, request: Any, path: dict[str, str]) -> bytes | None:
-    if why := api.refusal(route):
+    # A browser still gets the board, which says why it is not live and waits until it is.
+    why = api.refusal(route)
+    browsing = route.path == PAGE and b"text/html" in (request.getHeader(b"Accept") or b"")
+    if why and not browsing and route.path != FILES:
         raise Problem(503, why)
     call = Call(request, await api.gate.admit(request, route.access), path)
     answer = await maybeDeferred(route.handler, call)
     if answer is None:
         return None
     assert isinstance(answer, Reply | dict)
-    return _write(request, answer if isinstance(answer, Reply) else Reply(answer))
+    reply = answer if isinstance(answer, Reply) else Reply(answer)
+    return _write(request, reply._replace(status=503) if why and browsing else reply)
 
 
 def _write(request: Any, reply: Reply) -> bytes:

@@ -3,6 +3,7 @@ import signal
 
 from tests.acceptance.harness import wait_until
 from tests.browser.browsing import BrowserTest, fill, press, type_keys
+from tests.cluster.rig import ClusterTest
 from tests.samples import request, request_packet, unit_status
 
 MARKUP = "<img src=x onerror=alert(1)><script>alert(2)</script><u>&amp;"
@@ -206,7 +207,7 @@ class LostStreamTests(BrowserTest):
         self.shows(page, "#notices", "While you were out")
         self.shows(page, "#waiting", "Updated")
 
-    def test_a_node_that_hangs_without_closing_is_noticed_and_a_standby_is_named(self):
+    def test_a_node_that_hangs_without_closing_is_noticed(self):
         amr = self.provider()
         page = self.page()
         page.clock.install()
@@ -218,10 +219,21 @@ class LostStreamTests(BrowserTest):
         amr.process.send_signal(signal.SIGCONT)
         self.expect(page.locator("#lost")).to_be_hidden()
 
-        page.route("**/v1/**", lambda route: route.fulfill(status=503, json={"detail": "not now"}))
-        page.route("**/status", lambda route: route.fulfill(json={"cluster": {"role": "standby"}}))
-        page.reload()
-        self.shows(page, "#lost", "This node is the standby")
+
+class StandbyTests(ClusterTest, BrowserTest):
+    def setUp(self):
+        BrowserTest.setUp(self)
+        ClusterTest.setUp(self)
+
+    def test_a_standby_says_so_and_its_board_goes_live_when_it_takes_over(self):
+        active, standby = self.pair()
+        page = self.board(active)
+        self.shows(page, "#links", "Node b✓ Up")
+        self.assertEqual(page.goto(standby.url).status, 503)
+        self.shows(page, "#lost", "NOT LIVE", "This node is the standby")
+        active.stop()
+        self.shows(page, "#live", "● Live")
+        self.expect(page.locator("#lost")).to_be_hidden()
 
 
 class AccessTests(BrowserTest):

@@ -96,6 +96,11 @@ class SafetyTests(BrowserTest):
         desk.reload()
         self.shows(desk, "#waiting", "Hand-off, code 3 · 12 Ash", "Updated · 14 Elm Street")
         self.shows(desk, "#incident", "Moved: was 12 Elm Street", "NEW Number from 12 to 14")
+        self.shows(desk, "#incident .fault", "Incident changed")
+
+        self.expect(desk.locator("#waiting a")).to_have_count(4)
+        desk.locator("#waiting .rows").evaluate("rows => rows.scrollTop = 99")
+        self.expect(desk.locator("#waiting a").first).to_be_in_viewport(ratio=0.9)
         press(desk, "Seen")
         self.expect(desk.locator(".new")).to_have_count(0)
         desk.reload()

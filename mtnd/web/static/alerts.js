@@ -79,7 +79,20 @@ export function drawAttention() {
       ),
     ],
   );
+  // A band that was left scrolled would hide the most pressing rows.
+  for (const rows of document.querySelectorAll(".rows:not(:hover, :has(:focus-visible))")) {
+    rows.scrollTop = 0;
+  }
 }
+
+/**
+ * In full, since the band has only a line for each.
+ * @param {Incident} incident
+ */
+export const alertsAbout = ({ id }) =>
+  state.alerts
+    .filter((alert) => alert.incident_id === id)
+    .map((alert) => el("p.fault", `▲ ${title(alert)}: `, wording(alert)));
 
 /** @param {Incident} incident */
 function waitingRow(incident, label, since) {

@@ -1,5 +1,6 @@
 // Everything about one incident: the page to work it from, and the page that prints it.
 
+import { alertsAbout } from "./alerts.js";
 import { button, el, facts, joined, table } from "./dom.js";
 import { assignButtons, incidentActions } from "./incident_actions.js";
 import { news, stateBadge, urgencyBadge } from "./incidents.js";
@@ -33,6 +34,7 @@ export const incidentPage = whenLoaded((incident) => [
       "Units on this call",
       incident.units.map((unit) => unitRow(incident, unit)),
     ),
+  alertsAbout(incident),
   record(incident, timeOfDay),
   el(
     "section",

@@ -61,7 +61,7 @@ function unitRow(unit) {
 }
 
 function drawLinks() {
-  const { cad, cad_mode, circuits, eisec } = state.status;
+  const { cad, cad_mode, circuits, eisec, cluster } = state.status;
   show(
     byId("links"),
     linkRow(`${sentence(cad_mode)} CAD`, cad === "up"),
@@ -73,6 +73,7 @@ function drawLinks() {
         role === "eavesdrop",
       ),
     ),
+    cluster?.nodes.map(({ name, up, problem }) => linkRow(`Node ${name}`, up && !problem, problem)),
     eisec.map((link) => linkRow(`EISEC ${link.server}`, link.state === "logged-on", link.state)),
   );
 }

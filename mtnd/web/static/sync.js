@@ -64,7 +64,7 @@ export async function stayLive() {
         await connect();
       } catch (problem) {
         if (problem.status === 401) throw problem;
-        state.standby = problem.status === 503 && (await isStandby(problem));
+        state.standby = problem.status === 503 && /standby/.test(problem.message);
       } finally {
         connection = null;
         state.live = false;
@@ -76,11 +76,6 @@ export async function stayLive() {
   } finally {
     clearInterval(poll);
   }
-}
-
-async function isStandby(problem) {
-  const status = await get("status").catch(() => null);
-  return status ? status.cluster?.role === "standby" : /standby/.test(problem.message);
 }
 
 export function refresh(...parts) {
