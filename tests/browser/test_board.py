@@ -2,7 +2,7 @@ import re
 import signal
 
 from tests.acceptance.harness import wait_until
-from tests.browser.browsing import BrowserTest, fill, press, type_keys
+from tests.browser.browsing import BrowserTest, fill, press, require_axe, type_keys
 from tests.cluster.rig import ClusterTest
 from tests.samples import request, request_packet, unit_status
 
@@ -168,6 +168,7 @@ class ShowTests(BrowserTest):
         inspect("#results", MARKUP)
         press(page, "Keys")
         inspect("dialog", "M1 OS")
+        require_axe()
 
     def test_sound_is_optional_and_chimes_for_a_request_with_any_id(self):
         amr = self.provider()
