@@ -248,7 +248,7 @@ export function openServiceStatus() {
 export function undoStatus(incident, { agency, unit_id, status }) {
   const what = `${unit_id} ${statusName(status)}: ${place(incident)}`;
   const effects = ["The record keeps the mistake, with your name."];
-  if (incident.via !== "own") effects.push("MTN cannot unsay it: the other agency gets a message.");
+  if (incident.via !== "own") effects.push("The other agency may already have acted on it.");
   return once(`undo ${incident.id} ${unit_id} ${status}`, what, async () => {
     if (!(await confirmed(`Take back ${what}?`, effects, "Take it back"))) return false;
     return actOn(incident.id, "undo-status", { agency, unit_id, status }, `Taken back: ${what}`);
