@@ -77,7 +77,7 @@ def _record(values: dict[int, str | None]) -> str:
             parent = groups[group]
         SubElement(parent, f"eCad.{number:02}").text = text
     indent(record, level=1)
-    return f"  {tostring(record, 'us-ascii').decode()}\n"
+    return f"  {tostring(record, 'unicode')}\n".encode("ascii", "xmlcharrefreplace").decode()
 
 
 def _values(incident: Incident, unit: Assignment, codes: CodeTables) -> dict[int, str | None]:

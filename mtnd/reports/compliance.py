@@ -152,7 +152,7 @@ class Compliance:
     def unmatched(self) -> list[Exemption]:
         return [e for key, own in self._reasons.items() if key not in self._matched for e in own]
 
-    def caveats(self) -> list[str]:
+    def caveats(self, logs_end: int) -> list[str]:
         untargeted = Counter({f"{z} {level}": n for (z, level), n in self.untargeted.items()})
         said = [
             f"Left {counted(counts.total(), 'call')} {why} out of the shares: "
@@ -173,6 +173,16 @@ class Compliance:
             said.append(
                 f"{counted(len(unmatched), 'exemption')} matched no call that the standard "
                 f"covers: {_listed([exemption.id for exemption in unmatched])}."
+            )
+        running = [
+            call.row.id
+            for call in self.late
+            if call.elapsed is None and call.row.requested + call.target > logs_end
+        ]
+        if running:
+            said.append(
+                f"The logs end before the target of {counted(len(running), 'late call')}, so a "
+                f"later log may show otherwise: {_listed(running)}."
             )
         if self._blank:
             said.append(

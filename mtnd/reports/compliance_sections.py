@@ -32,7 +32,7 @@ def _results(summary: Summary, compliance: Compliance) -> Section:
         "A share is the calls within target, out of those within and those late. A call with no "
         "time on scene is late, unless it was called off by its target's time. Exempt calls and "
         "hand-offs are left out.",
-        *compliance.caveats(),
+        *compliance.caveats(summary.logs.end),
     ]
     months = [
         [month, *_cells(summary, result)]

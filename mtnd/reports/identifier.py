@@ -32,6 +32,7 @@ class Identifier:
 
     Most of a log is Type 04s. The first record of one is the same all through its incident, and
     the rest recurs from one incident to the next.
+
     Unless `whole_requests`, a request or update may have only the fields that a row shows.
     """
 

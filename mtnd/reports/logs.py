@@ -75,6 +75,7 @@ class Logs:
         self.problems: list[Problem] = []
         self.damaged = 0  # places, including those past the limit on problems
         self.copies = 0  # records that a second file repeats
+        self.end = 0  # the time of the latest record so far
 
     @property
     def records(self) -> int:
@@ -99,6 +100,7 @@ class Logs:
         for stretch in self._timeline.stretches():
             yield self._without_copies(stretch)
             done += len(stretch)
+            self.end = _TIME(stretch[-1]) if stretch else self.end
             progress(done, self._timeline.length)
 
     def _read_file(self, path: Path, chunks: Iterator[bytes]) -> Iterator[None]:

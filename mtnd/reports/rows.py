@@ -34,6 +34,8 @@ _Moment = Any
 
 
 class _RealTimes:
+    """Stands for the list, where the moments are real times."""
+
     __getitem__ = staticmethod(int)
 
 

@@ -56,7 +56,7 @@ class Summary:
         return meaning if meaning.endswith(f" {code}") else f"{meaning} ({code})"
 
     def all_caveats(self) -> list[str]:
-        return self.caveats + (self.compliance.caveats() if self.compliance else [])
+        return self.caveats + (self.compliance.caveats(self.logs.end) if self.compliance else [])
 
     def to_json(self) -> Json:
         return without_nulls(

@@ -188,6 +188,12 @@ class EdgeTests(ContractTest):
             self.paper("standard.toml", STANDARD.replace("50", share))
             self.assertRegex(self.log("report", "--standard", self.standard).out, shown)
 
+    def test_a_call_that_the_logs_end_too_soon_for_is_pointed_out(self):
+        self.calls(run("OLD"), run("NEW", start=499))
+        report = self.judged()
+        self.assertEqual([call["id"] for call in report["late"]], ["OLD", "NEW"])
+        self.assertRegex(report["caveats"][-1], "logs end before the target of 1 late call.*: NEW")
+
     def test_a_run_is_called_off_when_its_last_unit_last_is(self):
         self.calls(
             run("SECOND-UNIT", (60, "CO"), (70, "DI", "M2"), (600, "CO", "M2")),
