@@ -138,11 +138,11 @@ class Incident:
 
     @property
     def point(self) -> Point | None:
-        position, county_map = (
-            None if name in self.unconfirmed else getattr(self.request, name)
-            for name in ("position", "county_map")
+        request, doubted = self.request, self.unconfirmed
+        return incident_point(
+            None if "position" in doubted else request.position,
+            None if "county_map" in doubted else request.county_map,
         )
-        return incident_point(position, county_map)
 
     @property
     def provider_units(self) -> list[Assignment]:

@@ -124,7 +124,7 @@ def _utf8(text: str) -> bytes:
 
 
 def _check_echo(incident_id: str) -> None:
-    if not incident_id.strip() or any(character < " " for character in incident_id):
+    if not incident_id.strip() or min(incident_id) < " ":
         raise InvalidMessage("incident_id", "is empty or holds a control character")
 
 

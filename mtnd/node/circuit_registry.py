@@ -103,8 +103,9 @@ class CircuitRegistry:
     ) -> MessageEvent:
         """In a step: the packet leaves after the commit and by its deadline, or never."""
         work = self._work
-        with suppress(PacketError):
-            message = message or decode(packet).message
+        if message is None:
+            with suppress(PacketError):
+                message = decode(packet).message
         in_time = deadline == math.inf or work.rely_on_time(deadline)
         sent = in_time and work.rely_on((peer, role), partial(self.circuit, peer, role))
         if sent:
@@ -132,7 +133,7 @@ class CircuitRegistry:
         self, peer: str, role: str, packet: bytes, message: Message | None, deadline: float
     ) -> None:
         if circuit := self.circuit(peer, role):
-            matters = isinstance(message, IncidentMessage | OperationalMessage)
+            matters = isinstance(message, (IncidentMessage, OperationalMessage))
             circuit.send(
                 packet, deadline, partial(self.report_lost, peer, message) if matters else None
             )

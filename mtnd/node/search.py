@@ -22,10 +22,12 @@ class SearchIndex:
     """No acknowledgment waits for its own indexing, and a search first lets the index catch up."""
 
     DELAY_SECONDS = 1.0
+    # With more than this in one delay, acknowledging needs the processor, and indexing waits.
+    BURST_EVENTS = 2000
     # A commit may wait behind one batch.
     EVENTS_AT_ONCE = 500
     # Past this, events are read from the journal again.
-    MAX_WAITING = 20_000
+    MAX_WAITING = 4000
     # After an upgrade the whole journal is to be indexed, and no search waits for that.
     CATCH_UP_SECONDS = 1.0
     # So that results hold the reactor for a millisecond or two at a time.
@@ -69,13 +71,16 @@ class SearchIndex:
 
     def _schedule(self) -> None:
         if self._running and not self._busy and self._position < self._work.last_seq:
-            self._busy = True
+            self._busy, seq = True, self._work.last_seq
             self._timer = self._work.context.clock.callLater(
-                self.DELAY_SECONDS, lambda: Deferred.fromCoroutine(self._catch_up())
+                self.DELAY_SECONDS, lambda: Deferred.fromCoroutine(self._catch_up(seq))
             )
 
-    async def _catch_up(self) -> None:
+    async def _catch_up(self, scheduled_at: int) -> None:
         target = self._work.last_seq
+        if target - scheduled_at > self.BURST_EVENTS:
+            target = 0
+            self._waiting.clear()
         with _log.failuresHandled("Indexing failed"):
             while self._position < target and await self._index_some():
                 pass

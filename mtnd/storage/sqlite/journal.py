@@ -4,6 +4,7 @@ import os
 import sqlite3
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -38,7 +39,7 @@ _T = TypeVar("_T")
 
 _PAGE = 4096
 # An old SQLite takes 999 values in a statement.
-_MOST_VALUES = 900
+_MOST_VALUES, _ROWS_AT_ONCE = 900, 64
 _SETTINGS = """
 PRAGMA journal_mode = WAL;
 PRAGMA synchronous = FULL;
@@ -188,7 +189,11 @@ class SqliteJournal:
 
     def _connect(self) -> sqlite3.Connection:
         return sqlite3.connect(
-            self.path, self.BUSY_SECONDS, isolation_level=None, check_same_thread=False
+            self.path,
+            self.BUSY_SECONDS,
+            isolation_level=None,
+            check_same_thread=False,
+            cached_statements=256,
         )
 
     def _prepare(self, may_be_new: bool) -> None:
@@ -225,8 +230,8 @@ class SqliteJournal:
             if batch.retract_after is not None:
                 self._db.execute("DELETE FROM events WHERE seq > ?", (batch.retract_after,))
                 self._db.execute("DELETE FROM incidents WHERE ref > ?", (batch.retract_after,))
-            self._put("INSERT INTO events", [event_row(event) for event in batch.events])
-            self._put("INSERT INTO incidents", batch.incidents, _KEEPING_ID)
+            self._put("INSERT OR FAIL INTO events", [event_row(event) for event in batch.events])
+            self._put("INSERT OR FAIL INTO incidents", batch.incidents, _KEEPING_ID)
             self._change("alerts", "id", batch.alerts, lambda a: (a.key.incident_id, to_text(a)))
             self._change("units", "key", batch.units, tuple)
             self._change("peers", "agency", batch.peers, lambda state: (to_text(state),))
@@ -282,8 +287,13 @@ class SqliteJournal:
             raise failure(f"cannot write {self.path}: {error}") from None
 
     def _put(self, statement: str, rows: Sequence[Sequence[Any]], ending: str = "") -> None:
-        if rows:
-            self._db.executemany(f"{statement} VALUES ({_blanks(rows[0])}) {ending}", rows)
+        """Many rows to a statement, since this thread waits for Python's lock after each."""
+        for start in range(0, len(rows), _ROWS_AT_ONCE):
+            some = rows[start : start + _ROWS_AT_ONCE]
+            values = ", ".join([f"({_blanks(some[0])})"] * len(some))
+            self._db.execute(
+                f"{statement} VALUES {values} {ending}", list(chain.from_iterable(some))
+            )
 
     def _change(
         self,
