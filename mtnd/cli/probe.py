@@ -12,16 +12,22 @@ import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections import Counter
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from mtnd.cli import options
 from mtnd.cli.errors import Failed, WrongUse
 from mtnd.cli.output import print_json, print_table, say, warn
+from mtnd.config.addresses import host_name
+from mtnd.config.schema import BadKey
+from mtnd.config.tls import TlsSettings
 from mtnd.formatting import visible
-from mtnd.probe.catalogue import load_checks
+from mtnd.probe.conversation import FAIL, PASS, SENT, SKIPPED, WARNING, Report
 from mtnd.probe.link import LinkError
-from mtnd.probe.report import FAIL, PASS, SENT, SKIPPED, WARNING, Report
-from mtnd.probe.script import Script, ScriptError
+from mtnd.probe.script import Script, ScriptError, load_checks
 from mtnd.probe.session import Session, Target
+
+if TYPE_CHECKING:
+    from mtnd.circuits.tls import Demand
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -36,6 +42,11 @@ def configure(parser: ArgumentParser) -> None:
     )
     add("--source", metavar="ADDRESS", type=_address, help="the local address to call from")
     add("--eavesdrop", metavar="HOST:PORT", type=options.host_port, help="check this echo port too")
+    add(
+        "--hand-off",
+        action="store_true",
+        help="check Type 06 too; its test incident stays the server's until it is closed there",
+    )
     add(
         "--script",
         metavar="PATH",
@@ -54,6 +65,11 @@ def configure(parser: ArgumentParser) -> None:
     )
     add("--list", action="store_true", help="read the scripts and list them; call nobody")
     options.add_json(parser)
+    add = parser.add_argument_group("mutual TLS, on both ports").add_argument
+    add("--tls-name", metavar="NAME", help="the name that the server's certificate must have")
+    add("--tls-authority", metavar="FILE", type=Path, help="the certificates that may vouch for it")
+    add("--tls-certificate", metavar="FILE", type=Path, help="ours, then any intermediates")
+    add("--tls-key", metavar="FILE", type=Path, help="our key (default: in the certificate's file)")
 
 
 def run(arguments: Namespace) -> int:
@@ -73,6 +89,7 @@ def run(arguments: Namespace) -> int:
             arguments.source,
             arguments.eavesdrop,
             arguments.wait,
+            _tls(arguments),
         )
     )
     try:
@@ -85,7 +102,7 @@ def run(arguments: Namespace) -> int:
             reports.append(session.run(check))
             _print(reports[-1], arguments.json)
     finally:
-        _tell_of_incidents(*session.finish())
+        _tell_of_incidents(*session.finish(), session.handed_off)
     return _sum_up(reports, arguments.json)
 
 
@@ -107,7 +124,29 @@ def _runnable(checks: list[Script], arguments: Namespace) -> list[Script]:
         raise WrongUse(f"the check {idle[0]} needs --eavesdrop HOST:PORT")
     if idle:
         _remark(f"Not run without --eavesdrop: {', '.join(idle)}")
+    if not (arguments.hand_off or arguments.check):
+        unasked = [check.name for check in checks if check.needs_consent]
+        _remark(f"Not run without --hand-off: {', '.join(unasked)}")
+        idle += unasked
     return [check for check in checks if check.name not in idle]
+
+
+def _tls(arguments: Namespace) -> "Demand | None":
+    needed = {key: getattr(arguments, f"tls_{key}") for key in ("name", "authority", "certificate")}
+    missing = [f"--tls-{key}" for key, given in needed.items() if given is None]
+    if len(missing) == len(needed) and arguments.tls_key is None:
+        return None
+    if missing:
+        raise WrongUse(f"TLS also needs {' and '.join(missing)}")
+    from mtnd.circuits.tls import Demand, Trust
+
+    files = TlsSettings(arguments.tls_certificate, arguments.tls_authority, arguments.tls_key)
+    try:
+        return Demand(host_name(arguments.tls_name, Path()), Trust(files))
+    except BadKey as error:
+        raise WrongUse(f"--tls-{error.key}: {error.reason}") from None
+    except ValueError as error:
+        raise WrongUse(f"--tls-name: {error}") from None
 
 
 def _list(checks: list[Script], as_json: bool) -> None:
@@ -126,11 +165,13 @@ def _print(report: Report, as_json: bool) -> None:
             say(line)
 
 
-def _tell_of_incidents(told: list[str], untold: list[str]) -> None:
+def _tell_of_incidents(told: list[str], untold: list[str], handed_off: list[str]) -> None:
     if told:
         _remark(f"Asked the server to close these test incidents: {' '.join(told)}")
     if untold:
         _remark(f"These test incidents may also be open there: {' '.join(untold)}")
+    if handed_off:
+        _remark(f"Have the server's dispatchers close these test hand-offs: {' '.join(handed_off)}")
 
 
 def _sum_up(reports: list[Report], as_json: bool) -> int:
@@ -139,7 +180,10 @@ def _sum_up(reports: list[Report], as_json: bool) -> int:
         say(", ".join(f"{counts[result]} {result}" for result in (PASS, WARNING, FAIL, SKIPPED)))
     directions = {traffic.direction for report in reports for traffic in report.exchange}
     if counts[FAIL] and directions == {SENT}:
-        _remark("No answer came at all. Does the server know this address, and is its CAD up?")
+        _remark(
+            "No answer came at all. Does the server know this address, and is its CAD up? "
+            "If it expects TLS, give --tls-name."
+        )
     return 1 if counts[FAIL] else 0
 
 

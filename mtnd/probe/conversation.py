@@ -1,16 +1,73 @@
-"""Plays one script on circuits that are already open."""
+"""Plays one script on circuits that are already open, and reports what came of it."""
 
+import re
 import time
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
+from attrs import Factory, define
+
+from mtnd.formatting import Json, without_nulls
 from mtnd.mtn.packets import CARRIAGE_CONTROL
 from mtnd.probe.link import Link, LinkError, arrivals
-from mtnd.probe.matching import fault_in, matches, records_of
-from mtnd.probe.notation import ID_NAMES, expand, show
-from mtnd.probe.report import ECHOED, FAIL, RECEIVED, SENT, WARNING, Finding, Report, Traffic
+from mtnd.probe.notation import ID_NAMES, expand, fault_in, matches, records_of, show
 from mtnd.probe.script import Expect, Pause, Script, Send
+
+PASS, WARNING, FAIL, SKIPPED = "pass", "warning", "fail", "skipped"
+SENT, RECEIVED, ECHOED = "sent", "received", "echoed"
+
+_PADDING = re.compile("x{60,}")
+
+
+class Finding(NamedTuple):
+    result: str
+    text: str
+    line: int | None = None
+
+
+class Traffic(NamedTuple):
+    seconds: float
+    direction: str
+    text: str
+
+
+@define
+class Report:
+    script: Script
+    findings: list[Finding] = Factory(list)
+    exchange: list[Traffic] = Factory(list)
+    not_shown: int = 0
+
+    @property
+    def result(self) -> str:
+        found = {finding.result for finding in self.findings}
+        return next((result for result in (FAIL, SKIPPED, WARNING) if result in found), PASS)
+
+    def to_json(self) -> Json:
+        return {
+            "check": self.script.name,
+            "title": self.script.title,
+            "section": self.script.section,
+            "result": self.result,
+            "findings": [without_nulls(**finding._asdict()) for finding in self.findings],
+            "exchange": [
+                {"seconds": round(seconds, 3), "direction": direction, "bytes": show(text)}
+                for seconds, direction, text in self.exchange
+            ],
+            "not_shown": self.not_shown,
+        }
+
+    def lines(self) -> Iterator[str]:
+        script = self.script
+        yield f"{self.result.upper():8}{script.name}: {script.title} ({script.section})"
+        for _, text, line in self.findings:
+            yield f"        {script.path.name}:{line}: {text}" if line else f"        {text}"
+        for seconds, direction, text in self.exchange:
+            brief = _PADDING.sub(lambda match: f"[{len(match[0])} times x]", show(text))
+            yield f"        {seconds:6.3f} {direction:8} {brief}"
+        if self.not_shown:
+            yield f"        {self.not_shown} more packets came, and are not shown"
 
 
 class _Arrival(NamedTuple):
@@ -141,7 +198,9 @@ class Conversation:
         return link is not None and link.up
 
     def _closed(self, step: Expect) -> str:
-        return f"the server closed the {'eavesdrop ' if step.echo else ''}circuit"
+        link = self._eavesdrop if step.echo else self._circuit
+        why = f" ({link.fault})" if link and link.fault else ""
+        return f"the server closed the {'eavesdrop ' if step.echo else ''}circuit{why}"
 
     def _wanted(self, step: Expect) -> str:
         return ("echo " if step.echo else "") + show(expand(step.text, self._values))

@@ -5,11 +5,16 @@ import socket
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
 from mtnd.config.addresses import HostPort
 from mtnd.framing import Framer, Oversized
 from mtnd.mtn.packets import EOT
 from mtnd.probe.notation import MAX_FILL
+
+if TYPE_CHECKING:
+    from mtnd.circuits.tls import Demand
+    from mtnd.probe.tls import TlsSocket
 
 
 class LinkError(Exception):
@@ -25,11 +30,20 @@ class Link:
     # Room for a Type 99 that quotes the longest message that a script can send.
     MAX_PACKET = 2 * MAX_FILL
 
-    def __init__(self, address: HostPort, source: str | None, longest_wait: float) -> None:
+    def __init__(
+        self,
+        address: HostPort,
+        source: str | None,
+        longest_wait: float,
+        tls: "Demand | None" = None,
+    ) -> None:
+        self.fault: str | None = None
+        self._tls = tls
         self._address = address
         self._source = (source, 0) if source else None
         self._longest_wait = longest_wait
-        self._socket: socket.socket | None = None
+        self._socket: socket.socket | TlsSocket | None = None
+        self._early = b""
         self._framer = Framer(EOT, self.MAX_PACKET)
         self._next_dial = 0.0
 
@@ -41,6 +55,11 @@ class Link:
     def unfinished(self) -> str:
         return self._framer.unfinished.decode("latin-1")
 
+    @property
+    def has_unread(self) -> bool:
+        """What came with the handshake, which `select` cannot see."""
+        return bool(self._early)
+
     def fileno(self) -> int:
         return self._socket.fileno() if self._socket else -1
 
@@ -50,12 +69,18 @@ class Link:
         time.sleep(max(self._next_dial - time.monotonic(), 0))
         self._next_dial = time.monotonic() + min(self.REDIAL_SECONDS, self._longest_wait)
         self._framer = Framer(EOT, self.MAX_PACKET)
+        self.fault = None
         try:
-            self._socket = socket.create_connection(
+            self._socket = line = socket.create_connection(
                 self._address, self.SOCKET_SECONDS, self._source
             )
             # Or the pieces of a split packet might leave together.
-            self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            line.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            if self._tls:
+                from mtnd.probe.tls import TlsSocket
+
+                self._socket = secure = TlsSocket(line, self._tls)
+                self._early = secure.shake_hands(min(self.SOCKET_SECONDS, self._longest_wait))
         except (OSError, UnicodeError) as error:
             self.drop()
             origin = f" from {self._source[0]}" if self._source else ""
@@ -72,10 +97,14 @@ class Link:
 
     def read(self) -> list[str]:
         """The packets that one read completes. An over-long one is cut, and has no EOT."""
-        data = b""
-        if self._socket:
-            with suppress(OSError):
+        data, self._early = self._early, b""
+        try:
+            if self._socket and not data:
                 data = self._socket.recv(4096)
+        except BlockingIOError:
+            return []
+        except OSError as error:
+            self.fault = _why(error)
         if not data:
             self.drop()
         return [
@@ -97,12 +126,14 @@ class Link:
     def drop(self) -> None:
         if self._socket:
             self._socket.close()
-            self._socket = None
+            self._socket, self._early = None, b""
 
 
 def arrivals(links: Sequence[Link], seconds: float) -> Iterator[tuple[Link, str]]:
     """Wait for one of the links to have something, and read once from each that has."""
-    for link in select.select([link for link in links if link.up], [], [], max(seconds, 0))[0]:
+    up = [link for link in links if link.up]
+    unread = [link for link in up if link.has_unread]
+    for link in unread or select.select(up, [], [], max(seconds, 0))[0]:
         for packet in link.read():
             yield link, packet
 

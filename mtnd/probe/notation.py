@@ -1,10 +1,15 @@
-"""How scripts and reports spell packets: `MI02{id}<EOT>`."""
+"""Packets as text: how scripts and reports spell them (`MI02{id}<EOT>`), and how they compare.
+
+It shares nothing with mtnd's decoder, which the probe also has to test.
+"""
 
 import re
 from collections.abc import Mapping
+from fnmatch import fnmatchcase
+from itertools import zip_longest
 
 from mtnd.formatting import visible
-from mtnd.mtn.packets import CARRIAGE_CONTROL, FS, RS
+from mtnd.mtn.packets import CARRIAGE_CONTROL, FS, MAX_FRAME, MAX_MESSAGE, RS
 
 EOT = "\x04"
 ID_NAMES = ("id", *(f"id{number}" for number in range(2, 10)))
@@ -39,6 +44,11 @@ _CHARACTERS = {
 _MNEMONIC = re.compile(r"<(\w+)>")
 _PLACEHOLDER = re.compile(r"\{(?!fill [0-9]{1,9}\})([^{}]*)\}")
 _FILL = re.compile(r"\{fill ([0-9]+)\}")
+Records = list[list[str]]
+
+_PADDING = CARRIAGE_CONTROL + " \0"
+_FORBIDDEN = re.compile(f"[^ -~{CARRIAGE_CONTROL}{FS}{RS}]")
+_ONLY_CLIENTS_SEND = ("MI01", "MI03", "MI05", "MI06", "MI90")
 
 
 def expand(text: str, values: Mapping[str, str]) -> str:
@@ -83,3 +93,39 @@ def _filled(packet: str) -> str:
     if not written <= length <= MAX_FILL:
         raise ValueError(f"the length in this {{fill}} must be from {written} to {MAX_FILL}")
     return before + "x" * (length - written) + after
+
+
+def records_of(packet: str) -> Records:
+    records = packet.removesuffix(EOT).split(RS)
+    return [[field.strip(_PADDING) for field in record.split(FS)] for record in records]
+
+
+def matches(pattern: Records, packet: Records) -> bool:
+    """As appendix E has a parser read: what is omitted is null, and what is added is ignored."""
+    nothing: list[str] = []
+    return all(
+        fnmatchcase(field, wanted.replace("[", "[[]"))
+        for fields, record in zip_longest(pattern, packet[: len(pattern)], fillvalue=nothing)
+        for wanted, field in zip_longest(fields, record[: len(fields)], fillvalue="")
+    )
+
+
+def fault_in(packet: str) -> str | None:
+    """What is wrong with a server's packet, whatever it answers."""
+    packet = packet.lstrip(CARRIAGE_CONTROL).removesuffix(EOT)
+    if len(packet) > MAX_FRAME:
+        return f"a message of over {MAX_MESSAGE} characters (appendix E)"
+    if _FORBIDDEN.search(packet):
+        return "a character that MTN does not allow (section 7)"
+    if not re.match("MI[0-9]{2}", packet):
+        return "a packet that does not start with MI and a message type (sections 6 and 7)"
+    if packet.startswith(_ONLY_CLIENTS_SEND):
+        return f"a Type {packet[2:4]}, which only clients send (appendix E)"
+    if packet.startswith(("MI02", "MI91")) and _is_padded(packet):
+        return "an answer with spaces or line ends around a field (appendix E)"
+    return None
+
+
+def _is_padded(packet: str) -> bool:
+    fields = (field.lstrip(CARRIAGE_CONTROL) for field in re.split(f"[{FS}{RS}]", packet))
+    return any(field != field.strip(_PADDING) for field in fields)

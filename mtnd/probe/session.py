@@ -3,23 +3,47 @@
 import math
 import time
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
 from attrs import frozen
 
+from mtnd import mtn
 from mtnd.config.addresses import HostPort
-from mtnd.probe.conversation import Conversation
-from mtnd.probe.ids import FreshIds
+from mtnd.probe.conversation import FAIL, RECEIVED, SENT, SKIPPED, Conversation, Finding, Report
 from mtnd.probe.link import Link, LinkError
-from mtnd.probe.matching import records_of
-from mtnd.probe.notation import EOT, ID_NAMES, expand
-from mtnd.probe.report import FAIL, RECEIVED, SENT, SKIPPED, Finding, Report
+from mtnd.probe.notation import EOT, ID_NAMES, expand, records_of
 from mtnd.probe.script import Pause, Script
+
+if TYPE_CHECKING:
+    from mtnd.circuits.tls import Demand
 
 # MTN cannot cancel an incident. An update is the nearest that a requestor has.
 _CLOSING = (
     "MI03{id}<RS><FS><FS>TST<RS><RS><RS><RS>"
     "TEST ENDED. No unit is needed. Please close this incident.<EOT>"
 )
+
+
+class FreshIds:
+    """Incident ids that neither an earlier run nor a real incident has used.
+
+    An id with today's time could equal a real one, and the server would then ignore the real
+    request as a duplicate. So these take their times from 1968 to 1991, before MTN existed.
+    """
+
+    EARLIEST = 2**31
+    SPAN = 750_000_000
+    PER_SECOND = 50
+
+    def __init__(self, agency: str) -> None:
+        self._agency = agency
+        self._tick = 0
+
+    def take(self) -> str:
+        # Nothing is stored: letting a tick pass is what parts this id from an earlier run's.
+        time.sleep(1 / self.PER_SECOND)
+        self._tick = max(int(time.time() * self.PER_SECOND), self._tick + 1)
+        return mtn.incident_id(self._agency, self.EARLIEST + self._tick % self.SPAN)
 
 
 @frozen
@@ -29,6 +53,10 @@ class Target:
     source: str | None = None
     eavesdrop: HostPort | None = None
     longest_wait: float = math.inf
+    tls: "Demand | None" = None
+
+    def link_to(self, address: HostPort) -> Link:
+        return Link(address, self.source, self.longest_wait, self.tls)
 
 
 class Session:
@@ -37,10 +65,8 @@ class Session:
 
     def __init__(self, target: Target) -> None:
         self._target = target
-        self._circuit = Link(target.server, target.source, target.longest_wait)
-        self._eavesdrop = (
-            Link(target.eavesdrop, target.source, target.longest_wait) if target.eavesdrop else None
-        )
+        self._circuit = target.link_to(target.server)
+        self._eavesdrop = target.link_to(target.eavesdrop) if target.eavesdrop else None
         self._ids = FreshIds(target.agency)
         self._reports: list[Report] = []
         self._interrupted = False
@@ -63,7 +89,7 @@ class Session:
         return report
 
     def finish(self) -> tuple[list[str], list[str]]:
-        """Hang up. Gives the incidents that the server was asked to close, and the others."""
+        """Hang up. Gives the requests that the server was asked to close, and the others."""
         sent, acknowledged = self._incidents(SENT, "MI01"), self._incidents(RECEIVED, "MI02")
         owed = [incident_id for incident_id in sent if incident_id in acknowledged]
         told = []
@@ -76,7 +102,12 @@ class Session:
         self._circuit.hang_up()
         if self._eavesdrop:
             self._eavesdrop.hang_up()
-        return told, [i for i in sent + self._incidents(SENT, "MI06") if i not in told]
+        return told, [incident_id for incident_id in sent if incident_id not in told]
+
+    @property
+    def handed_off(self) -> list[str]:
+        """Nothing may follow a Type 06, so these get no closing update."""
+        return self._incidents(SENT, "MI06")
 
     def _play(self, script: Script) -> Report:
         eavesdrop = self._eavesdrop if script.eavesdrops else None

@@ -3,7 +3,7 @@
 import json
 
 from mtnd.config.loading import _TRYING_OUT
-from mtnd.probe.catalogue import load_checks
+from mtnd.probe.script import load_checks
 from tests.acceptance.harness import AcceptanceTest, run_mtnd, wait_until
 
 
@@ -17,7 +17,8 @@ class ProbeTests(AcceptanceTest):
         moved = ("server", "api", "state_dir")
         node = self.node(**{k: v for k, v in _TRYING_OUT.items() if k not in moved}).start()
         done = run_mtnd("probe", node.address, "--eavesdrop", node.eavesdrop_address, "--json")
-        self.assertEqual(results(done), {check.name: "pass" for check in load_checks()}, done.out)
+        usual = {check.name: "pass" for check in load_checks() if check.name != "hand-off"}
+        self.assertEqual(results(done), usual, done.out)
         self.assertEqual(done.returncode, 0)
 
         def tidied():

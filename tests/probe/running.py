@@ -17,8 +17,8 @@ BRIEFLY = ("--wait", "0.3")
 
 
 class ProbeTest(SynchronousTestCase):
-    def serve(self, kind):
-        server = kind()
+    def serve(self, kind, *arguments):
+        server = kind(*arguments)
         self.addCleanup(server.stop)
         return server
 

@@ -3,6 +3,7 @@
 `Vendor` is correct but unlike mtnd. Each subclass has one bug of the kind that real programs have.
 """
 
+import os
 import re
 import socket
 import threading
@@ -15,7 +16,8 @@ FS, RS, EOT = b"\x1c", b"\x1e", b"\x04"
 class Vendor:
     """Numbers its incidents, assigns units, chats unasked, and keeps every separator."""
 
-    def __init__(self):
+    def __init__(self, tls=None):
+        self.tls = tls
         self.stream = b""
         self.calls = []
         self.incidents = {}
@@ -41,7 +43,11 @@ class Vendor:
             with suppress(OSError):
                 while True:
                     line = listener.accept()[0]
+                    if self.tls:
+                        line = self.tls.wrap_socket(line, True, do_handshake_on_connect=False)
                     self._sockets.append(line)
+                    if self.tls:
+                        line.do_handshake()
                     serve(line)
 
         self._threads.append(threading.Thread(target=accept, daemon=True))
@@ -85,7 +91,7 @@ class Vendor:
             self.repeated(incident)
         elif kind in (b"MI01", b"MI06"):
             self.incidents[incident] = b"V%04d" % len(self.incidents)
-            self.acknowledge(incident)
+            (self.acknowledge if kind == b"MI01" else self.take_over)(incident)
         elif kind == b"MI05":
             self.more(incident)
         elif kind != b"MI03":
@@ -100,6 +106,9 @@ class Vendor:
         self.say(b"MI02" + ids + b"A NEW RECORD" + RS)
         for status in (b"DI", b"RG"):
             self.say(b"MI04" + ids + b"M7" + FS + b"AAM" + RS + status)
+
+    def take_over(self, incident):
+        self.say(b"MI02" + incident)
 
     def more(self, incident):
         self.acknowledge(incident)
@@ -148,6 +157,16 @@ class ForgetsTheEot(Vendor):
 class TakesType05ForARepeat(Vendor):
     def more(self, incident):
         self.repeated(incident)
+
+
+class IgnoresHandOffs(Vendor):
+    def take_over(self, incident):
+        pass
+
+
+class TakesAHandOffForARequest(Vendor):
+    def take_over(self, incident):
+        self.acknowledge(incident)
 
 
 class ForgetsBetweenReads(Vendor):
@@ -279,6 +298,22 @@ class Drips(Vendor):
         for _ in range(6000):
             self.line.sendall(b"M")
             time.sleep(0.01)
+
+
+class StopsInsideARecord(Vendor):
+    def greet(self):
+        os.write(self.line.fileno(), b"\x17\x03\x03\x01\x00half")
+
+    def say(self, packet):
+        pass
+
+
+class FallsOutOfTls(Vendor):
+    def say(self, packet):
+        os.write(self.line.fileno(), packet + EOT)
+
+    def greet(self):
+        pass
 
 
 class Floods(Vendor):

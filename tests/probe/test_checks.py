@@ -2,8 +2,8 @@
 
 import re
 
-from mtnd.mtn import Request, UnknownPacket, decode
-from mtnd.probe.catalogue import load_checks
+from mtnd.mtn import UnknownPacket, decode
+from mtnd.probe.script import load_checks
 from tests.acceptance.harness import wait_until
 from tests.probe import servers
 from tests.probe.running import BRIEFLY, ProbeTest
@@ -21,19 +21,20 @@ FAULTS = {
     "duplicate": [servers.CrashesOnRepeats],
     "longest-message": [servers.CountsThePacketType],
     "eavesdrop": [servers.EchoesTheTimestamp, servers.EchoesOnlyWhatItReceives],
+    "hand-off": [servers.IgnoresHandOffs],
 }
 
 
 class CorrectServerTests(ProbeTest):
     def test_a_server_unlike_mtnd_passes_and_gets_only_tests(self):
         server = self.serve(servers.Vendor)
-        done = self.probe(server)
+        done = self.probe(server, "--hand-off")
         self.assertEqual((done.status, done.results), (0, dict.fromkeys(FAULTS, "pass")))
         self.assertNotIn("Pat Example", done.out)
         self.assertEqual(len(server.calls), 1)
         self.assertEqual(server.stream.count(b"MI90"), 1)
 
-        wait_until(lambda: server.stream.count(b"TEST ENDED") == len(server.incidents))
+        wait_until(lambda: server.stream.count(b"TEST ENDED") == len(server.incidents) - 1)
         messages = []
         for packet in server.stream.split(b"\x04")[:-1]:
             try:
@@ -41,7 +42,11 @@ class CorrectServerTests(ProbeTest):
             except UnknownPacket:
                 self.assertTrue(packet.startswith(b"MI77"))
         self.assertEqual({m.incident_code for m in messages if m.type != "90"}, {"TST"})
-        opened = {m.incident_id for m in messages if isinstance(m, Request)}
+        opened = {m.incident_id for m in messages if m.type == "01"}
+        (handed_off,) = (m for m in messages if m.type == "06")
+        self.assertIn("DO NOT DISPATCH OR PASS ON", handed_off.text)
+        self.assertEqual(server.stream.count(handed_off.incident_id.encode()), 1)
+        self.assertIn(f"close these test hand-offs: {handed_off.incident_id}\n", done.err)
         self.assertEqual({m.incident_id for m in messages if m.type == "03"}, opened)
         self.assertTrue(all(re.fullmatch("SOT2[0-9]{9}", each) for each in opened))
 
@@ -51,6 +56,12 @@ class CorrectServerTests(ProbeTest):
 
 
 class FaultyServerTests(ProbeTest):
+    def test_no_hand_off_goes_to_a_server_that_fails_a_request(self):
+        server = self.serve(servers.DispatchesWithoutAcknowledging)
+        done = self.probe(server, "--hand-off", *BRIEFLY)
+        self.assertEqual(done.results["hand-off"], "skipped")
+        self.assertNotIn(b"MI06", server.stream)
+
     def test_every_check_has_a_fault(self):
         self.assertEqual([check.name for check in load_checks()], list(FAULTS))
 
@@ -74,6 +85,9 @@ class FaultyServerTests(ProbeTest):
 
     def test_a_second_acknowledgment_is_a_warning(self):
         self.assert_warns(servers.AcknowledgesRepeats, "duplicate", "unwanted MI02")
+
+    def test_traffic_after_a_hand_off_is_a_warning(self):
+        self.assert_warns(servers.TakesAHandOffForARequest, "hand-off", "unwanted MI04")
 
     def test_a_type_99_for_an_unknown_type_is_a_warning(self):
         self.assert_warns(servers.ComplainsOfUnknownTypes, "unknown-type", "Type 99")

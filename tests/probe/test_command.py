@@ -91,6 +91,12 @@ class CommandTests(ProbeTest):
         self.assertEqual(done.status, 0)
         self.assertIn("send 2 Type 90s", done.err)
 
+    def test_a_hand_off_is_sent_only_when_asked_for_or_in_ones_own_script(self):
+        script = self.script("send MI06{id}{details}<EOT>\nexpect MI02{id}<EOT>")
+        done = self.probe(self.serve(servers.HangsUp), "--script", script, "--wait", "0.1")
+        self.assertEqual(list(done.results)[-2:], ["eavesdrop", "mine"])
+        self.assertIn("Not run without --hand-off: hand-off\n", done.err)
+
     def test_list_needs_no_server(self):
         self.assertRegex(self.command("--list").out, r"longest-message +A message of 4000")
         self.assertEqual(self.command().status, 2)

@@ -8,8 +8,7 @@ from hypothesis import strategies as st
 from twisted.trial.unittest import SynchronousTestCase
 
 from mtnd.mtn import PacketError, decode, packet_framer
-from mtnd.probe.matching import fault_in, matches, records_of
-from mtnd.probe.notation import expand
+from mtnd.probe.notation import expand, fault_in, matches, records_of
 from mtnd.probe.script import Expect, Pause, ScriptError, Send, parse_script
 from tests.properties import seeded
 

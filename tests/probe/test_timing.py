@@ -5,9 +5,8 @@ from pathlib import Path
 from twisted.trial.unittest import SynchronousTestCase
 
 from mtnd.config.addresses import HostPort
-from mtnd.probe import conversation, ids, link
-from mtnd.probe.catalogue import load_checks
-from mtnd.probe.script import parse_script
+from mtnd.probe import conversation, link, session
+from mtnd.probe.script import load_checks, parse_script
 from tests.probe import servers
 from tests.probe.running import ProbeTest
 
@@ -102,15 +101,15 @@ class RedialTests(ProbeTest):
 
 class IdTests(SynchronousTestCase):
     def test_runs_within_one_second_share_no_id(self):
-        self.patch(ids, "time", FakeTime(1_800_000_000.005))
-        runs = [ids.FreshIds("SOT") for _ in range(5)]
+        self.patch(session, "time", FakeTime(1_800_000_000.005))
+        runs = [session.FreshIds("SOT") for _ in range(5)]
         taken = [run.take() for run in runs for _ in range(4)]
         self.assertEqual(taken, sorted(set(taken)))
 
     def test_a_clock_that_steps_back_repeats_no_id(self):
         clock = FakeTime(1_800_000_000.005)
-        self.patch(ids, "time", clock)
-        run = ids.FreshIds("SOT")
+        self.patch(session, "time", clock)
+        run = session.FreshIds("SOT")
         first = run.take()
         clock.now -= 0.02
         self.assertGreater(run.take(), first)
@@ -118,5 +117,5 @@ class IdTests(SynchronousTestCase):
     def test_no_real_incident_can_have_the_id(self):
         start_of_1992 = 2_903_212_800
         for now in range(1_700_000_000, 1_740_000_000, 100_000):
-            self.patch(ids, "time", FakeTime(now))
-            self.assertTrue(2**31 <= int(ids.FreshIds("CFD").take()[3:]) < start_of_1992)
+            self.patch(session, "time", FakeTime(now))
+            self.assertTrue(2**31 <= int(session.FreshIds("CFD").take()[3:]) < start_of_1992)
