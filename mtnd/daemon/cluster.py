@@ -94,6 +94,7 @@ class Cluster(Collector):
         self._members: list[Member] = []
         self._replicated: bool | None = None
         self._standby_due = math.inf
+        # Why there is none, or None if there is one. Empty until that is known.
         self._standby_missing: str | None = ""
         self._tasks: list[Deferred[None]] = []
 
@@ -105,6 +106,7 @@ class Cluster(Collector):
             raise StorageError(f"cannot use the log folder: {error}") from None
         try:
             result_now(self._join())
+            result_now(self._tokens.refresh())
         except Unusable:
             raise
         except StorageError as error:
@@ -118,7 +120,8 @@ class Cluster(Collector):
             await task
         await self._leave_standby()
         if self._joined and not self._name_taken:
-            await self._briefly(self._database.upkeep.read(lambda db: self._show_life(db, 0)))
+            leaving = self._database.upkeep.read(lambda db: show_life(db, self._name, 0, None))
+            await self._briefly(leaving)
         self._database.close()
 
     def status(self) -> Json:
@@ -371,35 +374,37 @@ class Cluster(Collector):
         )
 
     async def _keep_in_touch(self) -> None:
-        """Tell the other nodes of this one, and hear of them."""
-
-        def exchange(db: Connection) -> tuple[list[Member], bool]:
-            self._show_life(db, self._seconds)
-            return members(db), is_replicated(db)
-
         while not self._stopping:
-            with _log.failuresHandled("Looking for the other nodes failed"), suppress(StorageError):
-                if self._joined and not self._name_taken:
-                    # This also gives the others a first token that has changed.
-                    self._tokens.refresh()
-                    self._members, replicated = await self._database.upkeep.read(exchange)
-                    self._review(replicated)
-                    if self._standby:
-                        await self._standby.check_account(self._database.upkeep.run)
+            with _log.failuresHandled("Looking for the other nodes failed"):
+                try:
+                    await self._hear_of_others()
+                except StorageError:
+                    # They may be as cut off as this one, and will need a moment afterwards.
+                    self._standby_due = self._reactor.seconds() + self._seconds
             await self._pause(self._seconds / self.RENEWALS_PER_LEASE)
 
-    def _show_life(self, db: Connection, seconds: float) -> None:
-        show_life(db, self._name, seconds, self._problem())
+    async def _hear_of_others(self) -> None:
+        def exchange(db: Connection) -> tuple[list[Member], bool]:
+            show_life(db, self._name, self._seconds, self._problem())
+            return members(db), is_replicated(db)
 
-    def _review(self, replicated: bool) -> None:
+        if not self._joined or self._name_taken:
+            return
+        # This also gives the others a first token that has changed.
+        self._tokens.refresh()
+        self._members, replicated = await self._database.upkeep.read(exchange)
         if not replicated and self._replicated is not False:
             _log.warn(
                 "The database has no synchronous replica, so what was acknowledged can be lost "
                 "with its host; set synchronous_standby_names"
             )
         self._replicated = replicated
-        if not self._active or self._stopping:
-            return
+        if self._standby:
+            await self._standby.check_account(self._database.upkeep.run)
+        elif self._active and not self._stopping:
+            self._report_standbys()
+
+    def _report_standbys(self) -> None:
         others = [member for member in self._members if member.name != self._name]
         missing = None
         if not any(member.up and not member.problem for member in others):
@@ -409,11 +414,11 @@ class Cluster(Collector):
             for member in others:
                 missing += f". Node {member.name}: {member.problem if member.up else 'not running'}"
         self._standby_due = 0
-        if missing != self._standby_missing:
-            self._standby_missing, alerting = missing, self.serving.node.alerting
-            alerting.raise_soon(_NO_STANDBY, missing) if missing else alerting.clear_soon(
-                _NO_STANDBY
-            )
+        earlier, self._standby_missing = self._standby_missing, missing
+        if missing and missing != earlier:
+            self.serving.node.alerting.raise_soon(_NO_STANDBY, missing)
+        elif missing != earlier:
+            self.serving.node.alerting.clear_soon(_NO_STANDBY)
 
     def _problem(self) -> str | None:
         if self._name_taken:

@@ -101,7 +101,7 @@ class Session:
         self._patience = patience
         self._leader = leader
         self._connection: Connection | None = None
-        # Where it is connected. Each connection has a new object.
+        # Where it last connected. Each connection has a new object.
         self.server: dict[str, Any] | None = None
         self._followed: dict[str, Any] | None = None
 
@@ -141,7 +141,7 @@ class Session:
     def disconnect(self) -> None:
         if self._connection:
             self._connection.close()
-        self._connection = self.server = None
+        self._connection = None
 
     def close(self) -> None:
         self.run(self.disconnect)
