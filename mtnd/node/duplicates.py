@@ -8,10 +8,9 @@ from typing import NamedTuple
 from mtnd.dispatch.alerts import AlertKey
 from mtnd.dispatch.details import address_key, addresses_conflict
 from mtnd.dispatch.history import StoredIncident
-from mtnd.geo import CALIFORNIA_ZONE_III, METRES_A_DEGREE, Point, incident_point
+from mtnd.geo import METRES_A_DEGREE, Point
 from mtnd.node.alerting import Alerting
 from mtnd.node.unit_of_work import Committed, UnitOfWork
-from mtnd.threads import Worker
 
 NEAR_METRES = 50
 _CELLS_A_DEGREE = 1000
@@ -38,17 +37,14 @@ class Duplicates:
         self._ids: dict[Hashable, dict[str, None]] = {}
         self._filed: dict[str, _Filed] = {}
         self._uncommitted: set[str] = set()
-        self._started = work.context.now()
-        self._grid_ready = self._grid_loading = False
-        self._awaiting_grid: set[str] = set()
         work.subscribers.append(self._follow)
 
     def check(self, incident: StoredIncident, before: StoredIncident | None) -> None:
         """In a step, for an incident that is new or whose request has changed."""
         if incident.test or incident.closed is not None:
             return
-        address, point = address_key(incident.request), self._point(incident)
-        if before and (address, point) == (address_key(before.request), self._point(before)):
+        address, point = address_key(incident.request), incident.point
+        if before and (address, point) == (address_key(before.request), before.point):
             return
         self._file(incident, address, point)
         self._uncommitted.add(incident.id)
@@ -61,7 +57,7 @@ class Duplicates:
             more = f" and {len(others) - 1} more" if len(others) > 1 else ""
             last = ". Further calls there raise no alert" if len(others) == self.CROWD - 1 else ""
             self._alerting.raise_alert(
-                _alert_key(incident),
+                AlertKey("possible-duplicate", incident.requestor, incident.id),
                 f"{incident.id} is {how} the open incident {other}{more}. "
                 f"Check whether it is the same emergency{last}",
             )
@@ -72,7 +68,7 @@ class Duplicates:
         if point:
             for cell in _cells_near(point):
                 for other in self._others(cell, incident):
-                    if (there := self._point(other)) and point.metres_to(there) <= NEAR_METRES:
+                    if (there := other.point) and point.metres_to(there) <= NEAR_METRES:
                         yield other.id, f"within {NEAR_METRES} m of"
         for other in self._others(address, incident):
             same = address_key(other.request) == address
@@ -111,42 +107,13 @@ class Duplicates:
             if filed:
                 self._remove(incident_id)
             if incident:
-                self._file(incident, address_key(incident.request), self._point(incident))
-
-        if self._awaiting_grid and not self._grid_loading:
-            self._grid_loading = True
-            worker = Worker(self._work.context.clock, "map grid")
-            loading = worker.run(CALIFORNIA_ZONE_III.prepare)
-            loading.addCallback(lambda _: self._work.submit(self._check_those_awaiting_grid))
-            worker.stop()
-
-    def _point(self, incident: StoredIncident) -> Point | None:
-        """The first map reference must not hold its request up while pyproj loads."""
-        request = incident.request
-        if request.county_map and not (self._grid_ready or incident_point(request.position, None)):
-            self._awaiting_grid.add(incident.id)
-            return None
-        return incident.point
-
-    def _check_those_awaiting_grid(self) -> None:
-        self._grid_ready = True
-        for incident in filter(None, map(self._work.incidents.get, sorted(self._awaiting_grid))):
-            # One from before this start has been checked already.
-            if incident.updated < self._started or self._work.alerts.get(_alert_key(incident)):
                 self._file(incident, address_key(incident.request), incident.point)
-                self._uncommitted.add(incident.id)
-            else:
-                self.check(incident, None)
 
     def _remove(self, incident_id: str) -> None:
         for key in set(self._filed.pop(incident_id).keys):
             del self._ids[key][incident_id]
             if not self._ids[key]:
                 del self._ids[key]
-
-
-def _alert_key(incident: StoredIncident) -> AlertKey:
-    return AlertKey("possible-duplicate", incident.requestor, incident.id)
 
 
 def _cells_near(point: Point) -> list[tuple[int, int]]:

@@ -4,6 +4,7 @@ A batch is one statement, since a thread waits for Python's lock again after eac
 """
 
 import json
+import math
 import sqlite3
 from collections.abc import Sequence
 
@@ -77,12 +78,26 @@ def purge_a_little(db: sqlite3.Connection, first: bool) -> bool:
 def find(db: sqlite3.Connection, wanted: Search) -> list[int]:
     phrases = [f'"{word}"' for word in wanted.words] + [f'"{p}"*' for p in wanted.prefixes]
     key = "search.rowid" if phrases else "terms.ref"
+    first = last = None
+    if wanted.since is not None or wanted.until is not None:
+        # So that a common word is not followed through all the years outside the period.
+        query = "SELECT min(ref), max(ref) FROM terms WHERE opened >= ? AND opened < ?"
+        period = wanted.since or -math.inf, math.inf if wanted.until is None else wanted.until
+        first, last = db.execute(query, period).fetchall()[0]
+        if first is None:
+            return []
+    if wanted.after is not None and wanted.newest:
+        last = min(last or wanted.after, wanted.after - 1)
+    elif wanted.after is not None:
+        first = max(first or 0, wanted.after)
     conditions = {
         "search MATCH ?": " ".join(phrases) or None,
-        "opened >= ?": wanted.since,
-        "opened < ?": wanted.until,
+        "+opened >= ?": wanted.since,
+        "+opened < ?": wanted.until,
         "(closed IS NOT NULL) = ?": wanted.closed,
-        f"{key} {'<' if wanted.newest else '>'} ?": wanted.after,
+        f"{key} >= ?": first,
+        f"{key} <= ?": last,
+        f"{key} != ?": wanted.after,
     }
     given = {test: value for test, value in conditions.items() if value is not None}
     tables = "search CROSS JOIN terms ON terms.ref = search.rowid" if phrases else "terms"
