@@ -40,6 +40,7 @@ fuzz: $(VENV)/.installed-dev
 bench: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.scale
+	$(BIN)/python -m benchmarks.search
 	$(BIN)/python -m benchmarks.eido
 	$(BIN)/python -m benchmarks.logs
 	$(BIN)/python -m benchmarks.cluster

@@ -1,10 +1,12 @@
 import os
 import signal
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 from random import Random
 
 from mtnd.cli.client import NodeClient
+from mtnd.cli.errors import Failed
 from mtnd.config import load_config
 from mtnd.demo.calls import invented_requests
 from mtnd.mpds import read_plan
@@ -29,7 +31,9 @@ class DemoTests(AcceptanceTest):
         amr = NodeClient(load_config(demo.configs["AMR"]))
 
         def ways():
-            return {each["via"] for each in amr.get("/v1/incidents?state=all")["incidents"]}
+            # The story may have AMR down again.
+            with suppress(Failed):
+                return {each["via"] for each in amr.get("/v1/incidents?state=all")["incidents"]}
 
         wait_until(lambda: ways() == {"mtn", "own", "telephone"}, "calls by every way")
         os.killpg(demo.process.pid, signal.SIGINT)
