@@ -311,6 +311,8 @@ class Cluster(Collector):
             self._interrupted = True
             _log.error("{why}, and has dropped its circuits", why=why)
             self._become_standby(self._new_serving(None))
+        if self._standby:
+            self._standby.former_writer = serving.node.day_logs
         if not lease.lost:
             serving.node.note(why)
         await serving.stop_parts()

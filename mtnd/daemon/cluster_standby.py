@@ -3,7 +3,6 @@
 from collections import Counter
 
 from prometheus_client import CollectorRegistry
-from twisted.internet import defer
 from twisted.logger import Logger
 
 from mtnd.config.upkeep import RetentionSettings
@@ -32,14 +31,14 @@ class _LogRetentionOnly(RetentionPart):
 class Standby:
     """Its Serving is never started, and whatever that would record is dropped."""
 
-    DISK_SECONDS = 1.0
-
     def __init__(self, serving: Serving, name: str) -> None:
         self._serving = serving
         self._name = name
         self._context = context = serving.node.context
         self._work = serving.node.work
         self._logs = serving.node.day_logs
+        # The one that had the logs while this node was last active.
+        self.former_writer = self._logs
         self._retention = _LogRetentionOnly(context.clock, serving.node, CollectorRegistry())
         result_now(self._work.close())
         self._logging = False
@@ -89,8 +88,9 @@ class Standby:
             return
         reader = self._work.reader
         behind, reader.last_seq = reader.last_seq < announced, max(reader.last_seq, announced)
-        await self._work.journal.open()
         if not self._logging:
+            self._require_logs_free()
+            await self._work.journal.open()
             await self._logs.start()
             self._logging = True
             self._retention.start()
@@ -99,17 +99,13 @@ class Standby:
 
     async def stop_logging(self) -> None:
         """After this another writer may have the logs. Raises StorageError."""
-        if not self._logging:
-            return
-        await self._retention.stop()
-        # This ends a long catching up.
-        await self._work.journal.close()
-        try:
-            await self._logs.run(lambda: None).addTimeout(self.DISK_SECONDS, self._context.clock)
-        except defer.TimeoutError:
-            raise StorageError("the disk of its day logs does not answer") from None
-        await self._logs.stop()
-        self._logging = False
+        if self._logging:
+            self._logging = False
+            await self._retention.stop()
+            # This ends a long catching up.
+            await self._work.journal.close()
+            await self._logs.stop()
+        self._require_logs_free()
 
     async def check_account(self, run: Runner) -> None:
         """The key is a file on each host, and a takeover is too late to find it missing."""
@@ -125,3 +121,7 @@ class Standby:
         await self._work.at_most_a_commit(self.stop_logging())
         await self._logs.stop()
         await self._serving.pager.stop()
+
+    def _require_logs_free(self) -> None:
+        if self._logs.closing or self.former_writer.closing:
+            raise StorageError("a write to its day logs has not ended")

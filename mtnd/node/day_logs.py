@@ -1,6 +1,7 @@
 """Keeps both day logs up with the journal, off the reactor, and says so when it cannot."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any, TypeVar
 
@@ -54,6 +55,8 @@ class DayLogWriter:
         self._skipped = self._settle_due = False
         self._busy_since: float | None = None
         self.failing = False
+        # A stop gives up waiting, but no other writer may have the logs until this is false.
+        self.closing = False
 
     @property
     def settled(self) -> int:
@@ -75,8 +78,8 @@ class DayLogWriter:
             cancel(self._loop)
             self._loop, self._settle_due = None, True
             self._write()
-        closing = [self.run(log.close) for log in self._logs.values()]
-        await self._work.at_most_a_commit(closing[-1])
+        self.closing = True
+        await self._work.at_most_a_commit(self.run(self._close))
         self._worker.stop()
 
     def catch_up(self) -> None:
@@ -94,6 +97,12 @@ class DayLogWriter:
         """Within `run`: stop relying on this file until its next record. Raises StorageError."""
         for log in self._logs.values():
             log.release(name)
+
+    def _close(self) -> None:
+        for log in self._logs.values():
+            with suppress(OSError):
+                log.close()
+        self.closing = False
 
     def _add(self, committed: Committed) -> None:
         if self.failing or len(self._waiting) > self.MAX_WAITING:

@@ -158,6 +158,25 @@ class OutageTests(ClusterTest):
         wait_until(lambda: "The database has lost events" in pages(a))
         self.assertGreater(alerts(a, "events-lost")[0]["id"], last)
 
+    def test_no_second_writer_has_the_day_logs_while_a_write_is_stuck(self):
+        a = self.member("a")
+        stuck = (
+            "import os, time; from mtnd.storage import log_files as f; write = f.append; "
+            "stuck = lambda: os.path.exists('stuck'); "
+            "wait = lambda: [time.sleep(0.05) for _ in iter(stuck, False)]; "
+            "f.append = lambda *given: (wait(), write(*given)); "
+        )
+        a.twistd = [*TWISTD[:-1], stuck + TWISTD[-1]]
+        a.start()
+        (a.folder / "stuck").touch()
+        self.acknowledged(a, FIRST)
+        self.rows("UPDATE mtnd.lease SET holder = NULL")
+        wait_until(lambda: "a write to its day logs has not ended" in pages(a))
+        (a.folder / "stuck").unlink()
+        self.wait_active(a)
+        a.stop()
+        self.assertEqual(sum(f"MI02{FIRST}" in record for record in a.log_records("s")), 1)
+
     def test_a_standby_logs_only_what_was_announced(self):
         a, b = self.pair()
         self.acknowledged(a, FIRST)
