@@ -1,4 +1,4 @@
-"""Run a fire district, an ambulance provider and a sheriff's office on this host, with traffic.
+"""Run a fire district, an ambulance provider, a sheriff's office and an EIDO neighbour here.
 
 It all lives in a temporary folder, and Ctrl-C ends it.
 """
@@ -15,10 +15,15 @@ from pathlib import Path
 from mtnd.cli import options
 from mtnd.cli.errors import WrongUse
 from mtnd.cli.output import print_json, say
-from mtnd.demo.county import AMBULANCE, FIRE, SHERIFF, County
+from mtnd.demo.county import AMBULANCE, FIRE, NEIGHBOUR, SHERIFF, County
 from mtnd.demo.story import ASSIGNMENT_SECONDS, Story
 
-_TITLES = {FIRE: "Fire district", AMBULANCE: "Ambulance provider", SHERIFF: "Sheriff's office"}
+_TITLES = {
+    FIRE: "Fire district",
+    AMBULANCE: "Ambulance provider",
+    SHERIFF: "Sheriff's office",
+    NEIGHBOUR: "EIDO neighbour",
+}
 _ENDINGS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _SPEEDS = (0.1, 100)
 
@@ -57,9 +62,9 @@ def run(arguments: Namespace) -> int:
 def _introduce(county: County, arguments: Namespace) -> None:
     if arguments.json:
         for code in _TITLES:
-            print_json(
-                {"agency": code, "link": county.link(code), "config": str(county.config(code))}
-            )
+            node = {"agency": code, "link": county.link(code), "config": str(county.config(code))}
+            # A program may expect `text` in every line after the third.
+            print_json(node | {"text": _TITLES[code]} if code == NEIGHBOUR else node)
         return
     for code, title in _TITLES.items():
         say(f"{title:19} {county.link(code)}")

@@ -78,6 +78,8 @@ def _eido_warnings(config: Config) -> Iterator[str]:
         if peer.speaks_eido and not (url and peer.eido_from):
             lacking = "eido_from" if url else "eido_url"
             yield f"{key}.{lacking}: a request can be accepted only if each subscribes to the other"
+        if url and (own := config.peers.get(config.agency)) and own.monitor:
+            yield f"{key}.eido_url: a standby would take its primary's requests too; use a cluster"
         dialled = url and not url.secure and not is_loopback(url.address.host)
         called = not peer.eido_tls_name and any(not each.is_loopback for each in peer.eido_from)
         if dialled or called:

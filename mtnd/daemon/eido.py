@@ -250,9 +250,12 @@ class EidoPart(Part):
 
     # The links' states
 
-    def _subscriptions(self, peer: str) -> list[Subscription]:
-        sockets = self._sockets.get((peer, SERVER), ())
-        return [each for socket in sockets if socket.open for each in socket.subscriptions.values()]
+    def _subscriptions(self) -> dict[str, list[Subscription]]:
+        held: dict[str, list[Subscription]] = {}
+        for socket in self._all_sockets():
+            if socket.role == SERVER and socket.open and socket.subscriptions:
+                held.setdefault(socket.peer, []).extend(socket.subscriptions.values())
+        return held
 
     def _configured(self) -> Iterator[_Link]:
         for code, peer in self.node.context.config.peers.items():

@@ -1,4 +1,4 @@
-"""The demo's processes: three nodes and the EISEC simulator."""
+"""The demo's processes: four nodes and the EISEC simulator."""
 
 import socket
 import subprocess
@@ -14,7 +14,7 @@ from mtnd.config import load_config
 from mtnd.eisec.simulator import DEFAULT_PASSWORD, DEFAULT_USERNAME
 from mtnd.storage.tokens import FIRST_TOKEN_FILE
 
-FIRE, AMBULANCE, SHERIFF = "CFD", "AMR", "SOD"
+FIRE, AMBULANCE, SHERIFF, NEIGHBOUR = "CFD", "AMR", "SOD", "EBR"
 
 _MTND = (sys.executable, "-m", "mtnd")
 _TWISTD = (sys.executable, "-c", "from twisted.scripts.twistd import run; run()")
@@ -49,6 +49,22 @@ eavesdrop = "tcp:{eavesdrop}:interface=127.0.0.1"
 calls_from = ["127.0.0.1"]
 [peers.SOD]
 eavesdrops_from = ["127.0.0.1"]
+[eido]
+listen = "tcp:{our_eido}:interface=127.0.0.1"
+domain = "amr.example"
+[peers.EBR]
+eido_domain = "parks.example"
+eido_from = ["127.0.0.1"]
+eido_url = "ws://127.0.0.1:{their_eido}"
+""",
+    NEIGHBOUR: """\
+[eido]
+listen = "tcp:{their_eido}:interface=127.0.0.1"
+domain = "parks.example"
+[peers.AMR]
+eido_domain = "amr.example"
+eido_from = ["127.0.0.1"]
+eido_url = "ws://127.0.0.1:{our_eido}"
 """,
     SHERIFF: """\
 [peers.AMR]
@@ -104,7 +120,7 @@ class Processes:
 
 class County(Processes):
     def __init__(self, folder: Path, assignment_seconds: float) -> None:
-        super().__init__(folder, "mtn", "eavesdrop", "eisec", *_OWN)
+        super().__init__(folder, "mtn", "eavesdrop", "eisec", "our_eido", "their_eido", *_OWN)
         self.nodes: dict[str, NodeClient] = {}
         (folder / "plan.csv").write_bytes((files("mtnd.demo") / "plan.csv").read_bytes())
         for agency, own in _OWN.items():
@@ -117,6 +133,7 @@ class County(Processes):
     def start(self) -> None:
         address = f"127.0.0.1:{self._ports['eisec']}"
         self._spawn("eisec", *_MTND, "eisec", "simulate", "--listen", address)
+        self.start_node(NEIGHBOUR)
         self.start_node(AMBULANCE)
         stored = subprocess.run(
             [*_MTND, "eisec", "set-password", "--config", self.config(FIRE)],
@@ -131,6 +148,7 @@ class County(Processes):
         self.start_node(SHERIFF)
         self._wait_until_connected(FIRE)
         self._wait_until_connected(SHERIFF)
+        self._wait_until_connected(NEIGHBOUR)
 
     def _wait_until_connected(self, agency: str, circuits: bool = True) -> None:
         deadline = time.monotonic() + _PATIENCE_SECONDS

@@ -9,7 +9,7 @@ from urllib.parse import quote
 
 from mtnd.cli.errors import Failed
 from mtnd.demo.calls import HOSPITALS, REMARKS, invented_requests
-from mtnd.demo.county import AMBULANCE, FIRE, County
+from mtnd.demo.county import AMBULANCE, FIRE, NEIGHBOUR, County
 from mtnd.formatting import Json
 
 # A thread of the story. It yields the seconds until its next step.
@@ -24,7 +24,7 @@ _FLEETS = {
     },
     FIRE: dict.fromkeys(("E1", "E6", "E10", "E14", "61"), "BEN1"),
 }
-_OTHER = {AMBULANCE: FIRE, FIRE: AMBULANCE}
+_OTHER = {AMBULANCE: FIRE, FIRE: AMBULANCE, NEIGHBOUR: AMBULANCE}
 
 
 class Story:
@@ -40,7 +40,12 @@ class Story:
         self._due: list[tuple[float, int, Plot]] = []
         # Calls have their own dice, so a seed gives the same ones whatever a visitor does.
         calls = self._take_calls(Random(seed)), self._work_the_desk(Random(seed + 1))
-        for plot in (*calls, self._dispatch(), self._mishaps()):
+        for plot in (
+            *calls,
+            self._ask_by_eido(Random(seed + 2)),
+            self._dispatch(),
+            self._mishaps(),
+        ):
             self._begin(plot)
 
     def steps(self) -> Iterator[float]:
@@ -70,6 +75,8 @@ class Story:
             AMBULANCE
         )
         to = None if unaddressed else _OTHER[agency]
+        if agency == AMBULANCE and message.get("incident_id", "").startswith(NEIGHBOUR):
+            to = NEIGHBOUR
         return self._post(agency, "/v1/messages", {"to": to, "message": message})
 
     def _take_calls(self, chance: Random) -> Plot:
@@ -96,6 +103,14 @@ class Story:
         yield 15
         if remark:
             self._send(FIRE, {"type": "03", "incident_id": incident_id, "text": remark})
+
+    def _ask_by_eido(self, chance: Random) -> Plot:
+        for request in invented_requests(chance):
+            yield 12
+            if sent := self._send(NEIGHBOUR, request):
+                own = sent["message"]["incident_id"]
+                self._tell(f"{own} {request['determinant']} The neighbour asks AMR by EIDO")
+            yield 200
 
     def _telephone(self) -> Plot:
         with suppress(Failed):

@@ -27,6 +27,7 @@ from mtnd.mtn.codes import urgency
 from mtnd.mtn.packets import MAX_MESSAGE
 
 MAX_MARKS = 10_000
+MAX_NEW_REQUESTS = 50
 # A message's text leaves this much room for its other fields.
 _TEXT_LENGTH = MAX_MESSAGE - 1500
 _UNIT_ID = re.compile("[!-~](?:[ -~]{0,7}[!-~])?")
@@ -114,8 +115,15 @@ class _Comparer:
 
     def _take_text(self) -> str | None:
         """As many of the waiting remarks as fit one message."""
-        text = ascii_likeness("\n".join(self._remarks), keep_carriage_control=True)
-        self._remarks = [text[_TEXT_LENGTH:]] if text[_TEXT_LENGTH:].strip() else []
+        text = ""
+        while self._remarks and len(text) < _TEXT_LENGTH:
+            remark = ascii_likeness(self._remarks.pop(0), keep_carriage_control=True)
+            if text and len(text) + len(remark) >= _TEXT_LENGTH >= len(remark):
+                self._remarks.insert(0, remark)
+                break
+            text += f"\n{remark}" if text else remark
+        if rest := text[_TEXT_LENGTH:]:
+            self._remarks.insert(0, rest)
         return text[:_TEXT_LENGTH].strip() or None
 
     def _result(self, provided_here: bool, follow: Callable[[], None]) -> Comparison:
@@ -137,8 +145,10 @@ class _Comparer:
         taken = [self._seen.get(f"dispatch {n}") for n in range(len(known.needs) if known else 0)]
         fresh = {d.id: d for d in eido.dispatches if d.id not in taken and self._asks_us(d)}
         requests = sorted(fresh.values(), key=lambda each: (not each.agency, each.time or 0))
-        if len(taken) + len(requests) > LIMIT:
-            raise Unreadable(f"it makes more than {LIMIT} requests")
+        if len(requests) > min(MAX_NEW_REQUESTS, LIMIT - len(taken)):
+            raise Unreadable(
+                f"it makes over {MAX_NEW_REQUESTS} requests at once, or {LIMIT} in all"
+            )
         if not (known or (requests and requests[0].agency)):
             return Comparison(self._id, True, [], False)
         first = next(

@@ -63,6 +63,12 @@ class Publisher(Protocol):
     def complain(self, peer: str, cause: str, text: str) -> None: ...
 
 
+class _Waiting(NamedTuple):
+    incident: StoredIncident
+    on_loss: Job | None = None
+    deadline: float = math.inf
+
+
 class Subscription:
     """`eido_id` is that of its one incident, or None for all."""
 
@@ -80,14 +86,14 @@ class Subscription:
             self.min_rate = max(self.min_rate, self.max_rate or 1)
         self._socket = socket
         self._clock = socket.clock
-        self._waiting: dict[str, tuple[StoredIncident, Job | None]] = {}
+        self._waiting: dict[str, _Waiting] = {}
         self._last_sent = -math.inf
         self._next: IDelayedCall | None = None
         self._silence: IDelayedCall | None = None
         self._expiry: IDelayedCall | None = None
 
     def start(self, incidents: list[StoredIncident]) -> None:
-        self._waiting = {incident.id: (incident, None) for incident in incidents}
+        self._waiting = {incident.id: _Waiting(incident) for incident in incidents}
         self._send_waiting()
 
     def renew(self, seconds: int) -> None:
@@ -98,7 +104,7 @@ class Subscription:
         for timer in (self._next, self._silence, self._expiry):
             cancel(timer)
         waiting, self._waiting = self._waiting, {}
-        for _, on_loss in waiting.values():
+        for _, on_loss, _ in waiting.values():
             if on_loss:
                 on_loss()
 
@@ -106,9 +112,12 @@ class Subscription:
         """A change goes ahead of a replay. Within `max_rate` only the latest state is kept."""
         if self.eido_id not in (None, shown.eido_id):
             return
-        on_loss = self._waiting.pop(incident.id, (None, None))[1] or on_loss
+        earlier = self._waiting.pop(incident.id, _Waiting(incident))
+        on_loss = earlier.on_loss or on_loss
         if self._gap_left():
-            self._waiting[incident.id] = incident, on_loss
+            self._waiting[incident.id] = _Waiting(
+                incident, on_loss, min(shown.deadline, earlier.deadline)
+            )
             self.resume(self._gap_left())
         else:
             self._send([shown], [on_loss])
@@ -123,13 +132,20 @@ class Subscription:
     def _send_waiting(self) -> None:
         """Each is written only now, so that a request which has failed meanwhile is left out."""
         self._next, publisher = None, self._socket.owner
-        if self._socket.outlet.paused and self._last_sent > -math.inf:
+        # A replay waits for its reader. A message of ours must leave or be known to have failed.
+        held_up = self._socket.outlet.paused and self._last_sent > -math.inf
+        if held_up and not any(each.on_loss for each in self._waiting.values()):
             return
         batch, losses, length = [], [], 0
         for _ in range(min(len(self._waiting), self.INCIDENTS_A_TURN)):
-            incident, on_loss = self._waiting.pop(next(iter(self._waiting)))
+            incident, on_loss, deadline = self._waiting.pop(next(iter(self._waiting)))
+            if on_loss and deadline <= self._clock.seconds():
+                on_loss()
+                continue
             if shown := publisher.publication(self._socket.peer, publisher.latest(incident)):
-                batch.append(shown)
+                batch.append(
+                    shown._replace(deadline=min(shown.deadline, deadline)) if on_loss else shown
+                )
                 losses.append(on_loss)
                 if (length := length + len(shown.text)) > self.EVENT_LENGTH:
                     break
@@ -179,7 +195,10 @@ class NotifierProtocol(EidoSocket):
         ids = {"subscriptionId": subscription.id, "transactionId": str(next(self._transactions))}
         eidos = ", ".join(each.text for each in batch)
         text = f'{{"event": {json.dumps(ids)[:-1]}, "notification": [{eidos}]}}}}'
-        self.say_text(text, min((each.deadline for each in batch), default=math.inf), on_loss)
+        deadline = min((each.deadline for each in batch), default=math.inf)
+        if deadline < math.inf:
+            self.deliveries.give_up_after(max(deadline - self.clock.seconds(), 1))
+        self.say_text(text, deadline, on_loss)
 
     def opening(self, event: events.Event) -> None:
         if not isinstance(event, events.Request):

@@ -1,10 +1,10 @@
 """An EIDO's JSON as typed components. What is missing, dangling or misshapen is passed over."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 from urllib.parse import unquote
 
 from mtnd.eido import vocabulary as words
@@ -89,6 +89,9 @@ class Eido(NamedTuple):
     merges: list[Note]
 
 
+_Component = TypeVar("_Component", Dispatch, Resource, Location, Note)
+
+
 def read_eido(document: object) -> Eido:
     """Raises Unreadable."""
     if not isinstance(document, dict):
@@ -134,13 +137,13 @@ class _Reader:
                 _id(each.get("$id")).lower(): self._fields(each, words.AGENCY_FIELDS)
                 for each in self._all("agency")
             },
-            [self._dispatch(each) for each in self._all("dispatch")],
-            [self._resource(each) for each in self._all("emergencyResource")],
-            [self._location(each) for each in self._all("location")],
+            _distinct(map(self._dispatch, self._all("dispatch"))),
+            _distinct(map(self._resource, self._all("emergencyResource"))),
+            _distinct(map(self._location, self._all("location"))),
             list(self._callers()),
             # Last, since the notes that held fields are gone by now.
             list(self._notes.values()),
-            [_merge(each) for each in self._all("merge")],
+            _distinct(map(_merge, self._all("merge"))),
         )
 
     def _all(self, kind: str) -> list[Json]:
@@ -189,7 +192,7 @@ class _Reader:
             return [each for name in names for each in _listed(component.get(name))]
 
         return Location(
-            _id(component.get("$id")),
+            _id(component.get("$id")) or words.digest(repr(component)),
             _updater(component),
             _time(component),
             _text(component.get("locationTypeDescriptionRegistryText")),
@@ -221,6 +224,11 @@ class _Reader:
                     yield Caller(_id(person.get("$id")), given)
 
 
+def _distinct(components: Iterable[_Component]) -> list[_Component]:
+    """Of those with one id, the last."""
+    return list({component.id: component for component in components}.values())
+
+
 def _note(component: Json, markup: object) -> Note:
     if not isinstance(markup, str):
         markup = ""
@@ -235,7 +243,7 @@ def _note(component: Json, markup: object) -> Note:
 def _merge(component: Json) -> Note:
     names = ("incidentMergeDirectionCode", "incidentTrackingIdentifier")
     said = " ".join(_text(component.get(name)) for name in names)
-    return Note(_id(component.get("$id")), _updater(component), f"Merged or split: {said}")
+    return Note(f"merge {said}", _updater(component), f"Merged or split: {said}")
 
 
 def _full_name(person: Json) -> str:

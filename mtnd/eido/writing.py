@@ -296,7 +296,7 @@ class _Writer:
         return [person]
 
     def _remarks(self) -> list[Json]:
-        """Not what failed to leave, nor what was noted here, nor the words of a request."""
+        """The requestor's, but for those that failed to leave and the words of a request."""
         incident, by = self._incident, self._requestor
         if "text" in self._withhold:
             return []
@@ -304,7 +304,7 @@ class _Writer:
         kept, room = {}, MAX_REMARKS_LENGTH
         for remark in reversed(incident.remarks):
             asking = remark.time in asked and remark.text.startswith(_ASKS_FOR_MORE)
-            if remark.undelivered or remark.local or asking:
+            if remark.undelivered or remark.local or remark.by or asking:
                 continue
             if (room := room - len(remark.text)) < 0:
                 break
@@ -313,7 +313,7 @@ class _Writer:
         return [
             *([self._note("text", by, text, incident.opened)] if text else []),
             *(
-                self._note(name, self._provider if remark.by else by, remark.text, remark.time)
+                self._note(name, by, remark.text, remark.time)
                 for name, remark in reversed(kept.items())
             ),
         ]

@@ -22,7 +22,7 @@ from mtnd.dispatch.history import StoredIncident
 from mtnd.dispatch.incidents import Need
 from mtnd.eido import vocabulary as words
 from mtnd.eido.comparing import Comparison, News, Remark, compare
-from mtnd.eido.notifier import Publication
+from mtnd.eido.notifier import Publication, Subscription
 from mtnd.eido.reading import Eido
 from mtnd.eido.subscriber import Fault
 from mtnd.eido.vocabulary import Unreadable
@@ -33,6 +33,7 @@ from mtnd.mtn.encoding import verbatim
 from mtnd.mtn.messages import IncidentMessage
 from mtnd.mtn.packets import EOT, MAX_FRAME
 from mtnd.mtn.records import SENT
+from mtnd.node.incident_alerts import raise_change
 from mtnd.node.node import Node
 
 # How long a closed incident can still be subscribed to.
@@ -40,14 +41,19 @@ _AFTER_CLOSING_SECONDS = 300
 
 
 class Gateway:
-    """`subscriptions` gives a peer's subscriptions to us."""
+    """`subscriptions` gives those that each peer has to us."""
 
-    def __init__(self, node: Node, subscriptions: Callable[[str], list[Any]]) -> None:
+    MAX_BURST = 32
+
+    def __init__(
+        self, node: Node, subscriptions: Callable[[], dict[str, list[Subscription]]]
+    ) -> None:
         self._node = node
         self._work = node.work
         self._context = node.context
         self._subscriptions = subscriptions
         self._answer_by: dict[int, float] = {}
+        self._burst: tuple[object, int] = None, 0  # an incident in a commit, and its changes
         # One change goes to many subscribers, most of whom see the same.
         self._written: tuple[StoredIncident | None, dict[Any, str]] = None, {}
 
@@ -55,6 +61,8 @@ class Gateway:
 
     def take(self, peer: str, eido: Eido, time: float, since: float, fault: Fault) -> None:
         """A step."""
+        # One dated in the future must not make all that follow seem old.
+        eido = eido._replace(time=eido.time and min(eido.time, time))
         try:
             comparisons = list(compare(eido, peer, self._context.config, self._node.incidents.find))
             packets = [[_packet(news.said, peer, c) for news in c.news] for c in comparisons]
@@ -109,9 +117,7 @@ class Gateway:
             if (raised := self._work.alerts.get(key)) and raised != old:
                 node.alerting.reword(key, f"{raised.text}. {text}")
             else:
-                # A second change is news, so it is paged again.
-                node.alerting.clear(key)
-                node.alerting.raise_alert(key, text)
+                raise_change(node.alerting, key, text)
 
     def _note_id(self, incident_id: str, eido_id: str, peer: str, role: str) -> None:
         self._work.note(f"Incident {incident_id} is EIDO {eido_id}", LOG_OF_ROLE[role], peer=peer)
@@ -149,7 +155,7 @@ class Gateway:
         return sent, {"eido": marks}
 
     def _is_listening(self, peer: str, eido_id: str | None) -> bool:
-        return any(each.eido_id in (None, eido_id) for each in self._subscriptions(peer))
+        return any(each.eido_id in (None, eido_id) for each in self._subscriptions().get(peer, ()))
 
     def publish(self, event: Event, before: StoredIncident | None, now: StoredIncident) -> None:
         """After the commit of each event of an incident."""
@@ -160,22 +166,26 @@ class Gateway:
             note = partial(self._note_id, now.id, now.eido["id"], message.peer, CLIENT)
             self._work.submit(note)
         ending = before is not None and (before.closed is None) != (now.closed is None)
-        if not (message or ending or event.eido or (before and before.units != now.units)):
+        if not (message or ending or (before and before.units != now.units)):
             return
-        for peer in self._context.config.peers:
-            if not (subscriptions := self._subscriptions(peer)):
-                continue
+        commit = self._work.last_seq, now.id
+        self._burst = commit, self._burst[1] + 1 if self._burst[0] == commit else 1
+        for peer, subscriptions in self._subscriptions().items():
             theirs = message is not None and message.peer == peer and now.via == "eido"
             # A partner is not told its own news, nor a message that the CAD was told had failed.
-            untold = (theirs and not sent) or (getattr(event, "by", None) == peer and event.eido)
-            if (untold and not ending) or not (shown := self.publication(peer, now)):
+            if theirs and not (sent or ending):
+                continue
+            # Each state is a whole EIDO, so those who only watch are spared a long burst.
+            spared = 0 if theirs else max(self._burst[1] - self.MAX_BURST, 0)
+            state = self.latest(now) if spared else now
+            if (spared > 1 and not ending) or not (shown := self.publication(peer, state)):
                 continue
             on_loss = None
             if theirs and sent and message:
                 shown = shown._replace(deadline=min(shown.deadline, deadline))
                 on_loss = partial(self._node.circuits.report_lost, peer, message.message)
             for subscription in subscriptions:
-                subscription.offer(now, shown, on_loss)
+                subscription.offer(state, shown, on_loss)
 
     def publication(self, peer: str, incident: StoredIncident) -> Publication | None:
         withheld: frozenset[str] | None = frozenset()

@@ -96,11 +96,14 @@ def report_changes(
     alerting: Alerting, before: Incident, incident: Incident, message: Message
 ) -> None:
     for cause, text in _changes(before, incident, message):
-        key = AlertKey(cause, incident.requestor, incident.id)
-        # A second change is news, so it is paged. Nobody may have read the first.
-        if (earlier := alerting.clear(key)) and cause != "marked-test":
-            text = f"{text}. Before that: {earlier.text}"[:_LONGEST_TEXT]
-        alerting.raise_alert(key, text)
+        raise_change(alerting, AlertKey(cause, incident.requestor, incident.id), text)
+
+
+def raise_change(alerting: Alerting, key: AlertKey, text: str) -> None:
+    """A second change is news, so it is paged. Nobody may have read the first."""
+    if (earlier := alerting.clear(key)) and key.cause != "marked-test":
+        text = f"{text}. Before that: {earlier.text}"[:_LONGEST_TEXT]
+    alerting.raise_alert(key, text)
 
 
 def _changes(before: Incident, incident: Incident, message: Message) -> Iterator[tuple[str, str]]:

@@ -20,7 +20,7 @@ class Demo:
             start_new_session=True,
         )
         test.addCleanup(self._end)
-        nodes = [self.next_line() for _ in range(3)]
+        nodes = [self.next_line() for _ in range(4)]
         self.links = {node["agency"]: node["link"] for node in nodes}
         self.configs = {node["agency"]: node["config"] for node in nodes}
 

@@ -21,6 +21,13 @@ class DemoTests(AcceptanceTest):
         demo = Demo(self, "--speed", "40")
         sheriff = NodeClient(load_config(demo.configs["SOD"]))
         wait_until(lambda: sheriff.get("/v1/incidents?state=closed")["incidents"], "a closed call")
+        neighbour = NodeClient(load_config(demo.configs["EBR"]))
+
+        def served_by_eido():
+            incidents = neighbour.get("/v1/incidents?state=all")["incidents"]
+            return [each for each in incidents if each["via"] == "eido" and each["units"]]
+
+        wait_until(served_by_eido, "an ambulance for the neighbour")
         while "crashes" not in demo.next_line()["text"]:
             pass
 
@@ -35,7 +42,7 @@ class DemoTests(AcceptanceTest):
             with suppress(Failed):
                 return {each["via"] for each in amr.get("/v1/incidents?state=all")["incidents"]}
 
-        wait_until(lambda: ways() == {"mtn", "own", "telephone"}, "calls by every way")
+        wait_until(lambda: ways() == {"mtn", "eido", "own", "telephone"}, "calls by every way")
         os.killpg(demo.process.pid, signal.SIGINT)
         self.assertEqual(demo.process.wait(PATIENCE), 0)
         self.assertRaises(ProcessLookupError, os.killpg, demo.process.pid, 0)

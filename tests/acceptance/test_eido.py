@@ -8,12 +8,15 @@ import ssl
 import threading
 import time
 
+from websockets.client import ClientProtocol
 from websockets.exceptions import ConnectionClosed, WebSocketException
 from websockets.sync.client import connect
 from websockets.sync.server import serve
+from websockets.uri import parse_uri
 
 from tests.acceptance.harness import PATIENCE, AcceptanceTest, Line, endpoint, free_port, wait_until
 from tests.certificates import Authority
+from tests.cluster.rig import ClusterTest
 from tests.eido.rig import SUBPROTOCOL
 from tests.eido.samples import EIDO_ID, THEM, US, accepted, eido, unit, updaters
 from tests.samples import request, request_packet, unit_status
@@ -133,6 +136,62 @@ class RawLinkTests(AcceptanceTest):
             self.assertEqual(resource["secondaryUnitStatusRegistryText"], secondary)
         self.assertEqual(len(self.amr.get(f"/v1/incidents/{own}")["requests"]), 1)
         self.assertEqual(sum("MI01" in record for record in self.amr.log_records("s")), 1)
+
+
+class TakeoverTests(ClusterTest):
+    def test_the_next_node_knows_what_was_asked_and_what_was_seen(self):
+        cfd, ports = Notifier(), (free_port(), free_port())
+        self.addCleanup(cfd.server.shutdown)
+        url = f"ws://127.0.0.1:{cfd.port}"
+        first, second = (
+            self.member(name, **settings(US, port, "CFD", THEM, url)).start()
+            for name, port in zip("ab", ports, strict=True)
+        )
+        asking = eido(time.time())
+        cfd.await_call()
+        with subscribe(ports[0]) as out:
+            next_eidos(out)
+            cfd.notify(asking)
+            self.assertEqual(updaters(next_eidos(out)[0]), [US])
+        first.kill()
+        self.wait_active(second)
+        cfd.await_call()
+        self.assertEqual(cfd.notify(eido(time.time())), 200)
+        with subscribe(ports[1]) as out:
+            self.assertEqual([updaters(each) for each in next_eidos(out)], [[US]])
+        types = [event["message"]["type"] for event in second.events() if "message" in event]
+        self.assertEqual(types, ["01", "02"])
+
+
+class StalledSubscriberTests(AcceptanceTest):
+    def test_a_request_behind_a_full_socket_never_leaves_after_its_timer(self):
+        port, link = free_port(), socket.socket()
+        self.addCleanup(link.close)
+        own = settings(US, port, "CFD", THEM, f"ws://127.0.0.1:{free_port()}")
+        amr = self.node("AMR", timers={"reply": 2}, **own).start()
+        link.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1)
+        link.settimeout(PATIENCE)
+        link.connect(("127.0.0.1", port))
+        url = parse_uri("ws://amr/IncidentData/ent")
+        theirs = ClientProtocol(url, subprotocols=[SUBPROTOCOL])
+        theirs.send_request(theirs.connect())
+        link.sendall(b"".join(theirs.data_to_send()))
+        theirs.receive_data(link.recv(1000))
+        theirs.send_text(b'{"subscribe": {"requestId": "r"}}')
+        link.sendall(b"".join(theirs.data_to_send()))
+        amr.wait_for_circuit("CFD", "server")
+        amr.send("CFD", request(text="x" * 3000))
+        amr.send("CFD", request(text="Stale by now"))
+        amr.wait_for_circuit("CFD", "server", up=False)
+        came = b""
+        with contextlib.suppress(ConnectionResetError):
+            while data := link.recv(65536):
+                came += data
+        self.assertIn(b"subscribeResponse", came)
+        self.assertNotIn(b"Stale by now", came)
+        wait_until(lambda: len(amr.alerts("no-acknowledgment")) == 2, "both timers")
+        with subscribe(port) as again:
+            self.assertEqual(next_eidos(again), [])
 
 
 class TlsTests(AcceptanceTest):

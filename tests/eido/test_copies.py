@@ -57,6 +57,16 @@ class CopyTests(EidoTest):
         self.assertEqual(self.types(), ["S20"])
         self.assertEqual(sum("Pat" in record for record in everything.read()), 10)
 
+    def test_a_long_burst_is_cut_short_but_ends_in_the_latest_state(self):
+        self.listen({"levels": "D"})
+        self.cfd.say(request_packet(ID))
+        self.out.read()
+        for number in range(50):
+            self.amr.order("CFD", unit_status(ID, "DI", f"M{number}"))
+        self.amr.wait(0)
+        counts = [len(each["emergencyResourceComponent"]) for each in self.out.eidos()]
+        self.assertEqual(counts, [*range(1, 33), 50])
+
     def test_what_is_withheld_is_in_no_message(self):
         self.listen({"levels": "D"} | PRIVATE, {"communities": "CON"})
         self.cfd.say(request_packet(ID, text="Secret")[:-1] + "^Secret extra record¶")

@@ -251,6 +251,11 @@ class ChangeTests(EidoTest):
         self.assertEqual(self.amr.only_incident()["request"]["apartment"], "5")
         self.assertIn("eido-out-of-order", self.amr.alert_causes())
 
+    def test_one_dated_in_the_future_does_not_shut_out_the_rest(self):
+        self.cfd.notify(eido(self.amr.now() + 3600, **at(POINT, UNIT="5")))
+        self.tell(**at(POINT, UNIT="6"))
+        self.assertEqual(self.amr.only_incident()["request"]["apartment"], "6")
+
     def test_a_raised_priority_or_a_cancellation_reaches_a_person(self):
         own = {
             "incidentPriorityInternalText": "E",
@@ -262,6 +267,11 @@ class ChangeTests(EidoTest):
             self.remarks(), ["Their priority is now E", "CFD has cancelled this incident"]
         )
         self.assertEqual(self.amr.alert_causes(), ["ended-by-partner", "urgency-raised"])
+
+    def test_two_components_with_one_id_do_not_take_turns(self):
+        for _ in range(2):
+            self.tell(emergencyResource=[unit("EnRoute"), unit("OnScene")], **at(POINT, UNIT="4"))
+        self.assertEqual(self.amr.heard(), ["R01", "R04"])
 
     def test_their_own_units_are_04s_and_fill_nothing(self):
         engine = unit("OnScene", own=f"E1@{THEM}", kind="StructureFireEngineType1")
