@@ -88,7 +88,7 @@ def main():
     peers = {agency(0): {"calls_from": source(0)}}
     for number in numbers:
         rule = {"communities": "CON", "withhold": VIEWS[number % len(VIEWS)]}
-        peers[agency(number)] = {"eido_from": source(number), "copies": [rule]}
+        peers[agency(number)] = {"eido_from": source(number), "copies": rule}
     eido = {"listen": endpoint(port), "domain": "amr.example"}
     with scratch_folder() as folder, ExitStack() as stack:
         node = RunningNode(folder, "AMR", peers=peers, eido=eido)
