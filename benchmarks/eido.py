@@ -1,11 +1,13 @@
 """The time from a stored status to its EIDO event at each of 20 subscribers."""
 
 import json
+import os
 import selectors
 import socket
 import time
 from contextlib import ExitStack, closing
 from datetime import datetime
+from pathlib import Path
 from statistics import median, quantiles
 
 from websockets.client import ClientProtocol
@@ -82,6 +84,11 @@ def measure(node, selector):
                 )
 
 
+def processor_seconds(node):
+    fields = Path(f"/proc/{node.process.pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
 def main():
     print(machine())
     port, numbers = free_port(), range(1, SUBSCRIBERS + 1)
@@ -98,11 +105,14 @@ def main():
         for number in numbers:
             subscriber = stack.enter_context(closing(Subscriber(port, number)))
             selector.register(subscriber.link, selectors.EVENT_READ, subscriber)
+        before = processor_seconds(node)
         times = list(measure(node, selector))
+        each = (processor_seconds(node) - before) / (INCIDENTS * (len(STATUSES) + 2))
     print(f"Milliseconds for each of {len(times)} statuses to reach all {SUBSCRIBERS} subscribers:")
     print(
         f"median {median(times):.1f}, p99 {quantiles(times, n=100)[98]:.1f}, most {max(times):.1f}"
     )
+    print(f"The node's processor time for each change: {1000 * each:.1f} ms")
 
 
 if __name__ == "__main__":

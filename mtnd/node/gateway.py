@@ -133,7 +133,7 @@ class Gateway:
         if isinstance(message, Request):
             marks["id"] = words.new_eido_id(message.incident_id, config)
             number = 0
-        elif incident is None or incident.via != "eido":
+        elif incident is None or not self._is_shared(incident):
             return False, {}
         elif isinstance(message, AdditionalRequest):
             number = len(incident.needs)
@@ -154,6 +154,11 @@ class Gateway:
             self._work.after_commit(self._answer_by.__setitem__, self._work.next_seq, deadline)
         return sent, {"eido": marks}
 
+    def _is_shared(self, incident: StoredIncident) -> bool:
+        """Whether the other agency has it by EIDO, even if it has since telephoned too."""
+        peer = self._context.config.peers.get(incident.counterpart(self._context.agency))
+        return bool(incident.eido and peer and peer.speaks_eido)
+
     def _is_listening(self, peer: str, eido_id: str | None) -> bool:
         return any(each.eido_id in (None, eido_id) for each in self._subscriptions().get(peer, ()))
 
@@ -171,7 +176,7 @@ class Gateway:
         commit = self._work.last_seq, now.id
         self._burst = commit, self._burst[1] + 1 if self._burst[0] == commit else 1
         for peer, subscriptions in self._subscriptions().items():
-            theirs = message is not None and message.peer == peer and now.via == "eido"
+            theirs = message is not None and message.peer == peer and self._is_shared(now)
             # A partner is not told its own news, nor a message that the CAD was told had failed.
             if theirs and not (sent or ending):
                 continue
@@ -196,7 +201,7 @@ class Gateway:
         if withheld is None:
             return None
         unaccepted, deadline = self._unaccepted(incident), math.inf
-        if peer == incident.provider and incident.via != "eido":
+        if peer == incident.provider and not self._is_shared(incident):
             # It has these by MTN, and would take them for further requests.
             unaccepted = ()
         elif peer == incident.provider and unaccepted:

@@ -1,6 +1,6 @@
+import contextlib
 import os
 import signal
-from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 from random import Random
@@ -39,7 +39,7 @@ class DemoTests(AcceptanceTest):
 
         def ways():
             # The story may have AMR down again.
-            with suppress(Failed):
+            with contextlib.suppress(Failed):
                 return {each["via"] for each in amr.get("/v1/incidents?state=all")["incidents"]}
 
         wait_until(lambda: ways() == {"mtn", "eido", "own", "telephone"}, "calls by every way")

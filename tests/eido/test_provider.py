@@ -3,6 +3,8 @@
 import json
 
 from mtnd.eido.vocabulary import foreign_incident_ids
+from mtnd.mtn import from_json
+from mtnd.node.outbound import SendRequest
 from tests.eido.rig import EidoTest
 from tests.eido.samples import (
     CIVIC,
@@ -21,7 +23,7 @@ from tests.eido.samples import (
     updaters,
 )
 from tests.node.rig import EXTERNAL
-from tests.samples import request_packet, unit_status
+from tests.samples import request, request_packet, unit_status
 
 ID = next(foreign_incident_ids(EIDO_ID, "CFD"))
 
@@ -89,6 +91,17 @@ class RequestTests(EidoTest):
         self.assertIn("is dated 2027-01-15T07:59:29", first["text"])
         self.assertIn("no readable date", second["text"])
         self.assertEqual([updaters(e) for e in self.amr.subscriber().replay], [[THEM], [THEM]])
+
+    def test_the_units_of_an_old_request_that_was_then_telephoned_are_published(self):
+        self.cfd.notify(eido(self.amr.now() - 31))
+        call = SendRequest(from_json(request(incident_id=ID)))
+        self.amr.settle(self.amr.work.run(lambda: self.amr.node.desk.take_call(call, "CFD")))
+        self.out.read()
+        self.assertEqual(self.amr.send("CFD", unit_status(ID, "DI"))["flag"], "S")
+        [published] = self.out.eidos()
+        self.assertEqual(
+            (updaters(published), len(published["emergencyResourceComponent"])), ([THEM], 1)
+        )
 
     def test_nothing_is_accepted_unless_it_is_stored_and_they_are_listening(self):
         self.amr.journal.failing = True
