@@ -150,15 +150,19 @@ class County(Processes):
         self._wait_until_connected(SHERIFF)
         self._wait_until_connected(NEIGHBOUR)
 
+    def is_connected(self, agency: str, circuits: bool = True) -> bool:
+        with suppress(Failed):
+            status = self.nodes[agency].get("/v1/status")
+            links = [link["state"] == "logged-on" for link in status["eisec"]]
+            return not circuits or all([*links, *(c["up"] for c in status["circuits"])])
+        return False
+
     def _wait_until_connected(self, agency: str, circuits: bool = True) -> None:
         deadline = time.monotonic() + _PATIENCE_SECONDS
         while time.monotonic() < deadline:
             self.check_running()
-            with suppress(Failed):
-                status = self.nodes[agency].get("/v1/status")
-                links = [link["state"] == "logged-on" for link in status["eisec"]]
-                if not circuits or all([*links, *(c["up"] for c in status["circuits"])]):
-                    return
+            if self.is_connected(agency, circuits):
+                return
             time.sleep(0.1)
         raise Failed(f"the demo's {agency} did not come up in {_PATIENCE_SECONDS} s")
 

@@ -199,6 +199,9 @@ class Story:
             self._begin(self._follow_call(next(invented_requests(self._chance)), None))
             yield 6
             self._county.start_node(AMBULANCE)
+            # A fast story on a slow host would crash it again before it was back.
+            while not self._county.is_connected(AMBULANCE):
+                yield 10
             yield 90
             self._send(AMBULANCE, {"type": "10", "text": "John Muir is on diversion for an hour"})
             yield 120
