@@ -8,7 +8,7 @@ import { button, byId, el, facts, show } from "./dom.js";
 import { focusPage } from "./forms.js";
 import { addNote, markSeen, mayUpdate, openNote } from "./incident_actions.js";
 import { openCall, openRequest, openUpdate } from "./request_forms.js";
-import { incidentLink, involved, knownIncident, mayAct, peers, state } from "./state.js";
+import { goTo, incidentLink, involved, knownIncident, mayAct, peers, state } from "./state.js";
 import {
   candidates,
   isFree,
@@ -39,10 +39,7 @@ const COMMANDS = [
 
 const line = /** @type {HTMLInputElement} */ (byId("command"));
 const onShow = () => (state.view === "incident" && state.page?.incident) || undefined;
-const go = (hash) => () => {
-  if (location.hash === hash) dispatchEvent(new Event("hashchange"));
-  else location.hash = hash;
-};
+const go = (hash) => () => goTo(hash);
 const acting = (action) => () => mayAct() && action();
 /** @param {(incident: Incident) => any} action */
 const onIncident = (action) =>

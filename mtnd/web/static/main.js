@@ -56,6 +56,8 @@ function makePage() {
   page.hidden = state.view === "board";
   page.replaceChildren();
   drawPage = VIEWS[state.view]?.();
+  // A call can be opened while the next command is being typed.
+  if (document.activeElement === byId("command")) return;
   focusPage();
   /** @type {HTMLElement | null} */ (page.querySelector("[data-first]"))?.focus();
 }

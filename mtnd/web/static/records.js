@@ -3,7 +3,7 @@
 import { get } from "./api.js";
 import { button, el, joined, show, table } from "./dom.js";
 import { input, select, valuesOf } from "./forms.js";
-import { fragment, incidentLink, state } from "./state.js";
+import { fragment, goTo, incidentLink, state } from "./state.js";
 import { dateAndTime, timeOfDay } from "./times.js";
 import * as words from "./words.js";
 
@@ -19,8 +19,7 @@ function queryForm(view, verb, fields, ...more) {
   function onsubmit(event) {
     event.preventDefault();
     const hash = joined([`#${view}`, String(new URLSearchParams(valuesOf(event.target)))], "&");
-    if (hash === location.hash) dispatchEvent(new Event("hashchange"));
-    else location.hash = hash;
+    goTo(hash);
   }
   return el("form.query.unprinted", { onsubmit }, fields, el("button.primary", verb), more);
 }

@@ -5,7 +5,7 @@ import { post } from "./api.js";
 import { button, el, joined } from "./dom.js";
 import { codeSelect, grid, group, input, openForm, peerSelect, select, textArea } from "./forms.js";
 import { determinantFields } from "./plan.js";
-import { counterpart, incidentLink, noticePeers, ours, peers, state } from "./state.js";
+import { counterpart, goTo, incidentLink, noticePeers, ours, peers, state } from "./state.js";
 import { agencyName, callerCautions, place } from "./words.js";
 
 const REQUEST_KINDS = [
@@ -124,7 +124,7 @@ export function openCall(caller) {
       const body = { request, requestor, incident_id, location_id };
       const incident = await post("incidents", body, key);
       receipt(`Open: ${place(incident)}`, [incident.notice, ...(incident.warnings ?? [])]);
-      location.hash = incidentLink(incident.id);
+      goTo(incidentLink(incident.id));
     },
   });
 }
@@ -145,7 +145,7 @@ export function openRequest(caller) {
       if (undelivered && undelivered.to === to) message.incident_id = undelivered.id;
       try {
         const event = await send({ to, location_id, message }, key, "Request");
-        location.hash = incidentLink(event.message.incident_id);
+        goTo(incidentLink(event.message.incident_id));
       } catch (problem) {
         if (problem.document?.incident_id) undelivered = { to, id: problem.document.incident_id };
         throw problem;

@@ -46,6 +46,12 @@ export const ourUnits = () => state.units.filter((unit) => ours(unit.agency));
 export const fragment = (name) => new URLSearchParams(location.hash.slice(1)).get(name);
 export const incidentLink = (id, view = "incident") => `#${view}=${encodeURIComponent(id)}`;
 
+/** At once: a browser's own event can come after the next key, which would act on the last page. */
+export function goTo(hash) {
+  if (hash !== (location.hash || "#")) history.pushState(null, "", hash);
+  dispatchEvent(new Event("hashchange"));
+}
+
 export function knownIncident(id) {
   const onShow = state.page?.id === id ? state.page?.incident : undefined;
   return onShow ?? state.open.get(id) ?? state.closed.get(id);

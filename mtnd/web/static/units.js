@@ -159,8 +159,11 @@ async function judgeAndSend(incidentId, message, key) {
 export function setStatus(incident, unit_id, status) {
   if (status === "TR") return openTransport(incident, unit_id);
   const subject = `${unit_id} ${statusName(status)}: ${place(incident)}`;
-  return once(`${incident.id} ${unit_id} ${status}`, subject, (key) =>
-    report(incident.id, { unit_id, status }, key),
+  // After an undo, the same status is no second press.
+  return once(
+    `${incident.id} ${unit_id} ${status} ${incident.corrections?.length}`,
+    subject,
+    (key) => report(incident.id, { unit_id, status }, key),
   );
 }
 
