@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 TESTS ?= tests
 
-.PHONY: run demo cluster test pytest check soak fuzz bench clean
+.PHONY: run demo cluster test pytest check docs soak fuzz bench clean
 
 run: $(VENV)/.installed
 	$(BIN)/twistd -n mtnd
@@ -29,6 +29,9 @@ check: $(VENV)/.installed-dev node_modules/.installed
 	npm run --silent check
 	cd twisted/plugins && MYPYPATH=../.. "$(abspath $(BIN))/mypy" --strict \
 		--config-file ../../setup.cfg --cache-dir ../../.mypy_cache mtnd_plugin.py
+
+docs: $(VENV)/.installed-dev
+	$(BIN)/python -m tests.reference
 
 soak: $(VENV)/.installed-dev
 	MTND_SOAK=1 $(MAKE) test TESTS="tests.faults tests.cluster.test_samples"

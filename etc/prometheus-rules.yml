@@ -1,4 +1,4 @@
-# Sample alert rules for mtnd. They expect a scrape job named mtnd; docs/upkeep.md has one.
+# Sample alert rules for mtnd. They expect a scrape job named mtnd; see docs/upkeep.md.
 groups:
   - name: mtnd-traffic
     rules:

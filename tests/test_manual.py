@@ -5,16 +5,14 @@ import subprocess
 from argparse import ArgumentParser
 from importlib import import_module
 
-from prometheus_client import CollectorRegistry
 from twisted.python.reflect import namedAny
 from twisted.trial.unittest import SynchronousTestCase
 
 from mtnd.cli import COMMANDS
-from mtnd.daemon.serving import PARTS
-from mtnd.dispatch.alerts import ALERT_KINDS
+from mtnd.dispatch.alerts import KIND_OF_CAUSE
+from tests import reference
 from tests.samples import ROOT
 from tests.tools import require
-from tests.web.rig import WebTest
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -30,7 +28,7 @@ def anchors(page):
 
 class PageTests(SynchronousTestCase):
     def test_every_link_leads_somewhere(self):
-        for page in PAGES:
+        for page in [*PAGES, ROOT / "tests/rules.md"]:
             for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose(page)):
                 target = page.parent / path if path else page
                 self.assertTrue(target.exists(), f"{page.name}: {path}")
@@ -42,22 +40,21 @@ class PageTests(SynchronousTestCase):
             self.assertIn(f"(docs/{page.name})", PAGES[0].read_text())
 
     def test_every_test_in_the_table_of_rules_exists(self):
-        names = re.findall(r"`(tests\.[\w.]+)`", (ROOT / "docs/rules.md").read_text())
+        names = re.findall(r"`(tests\.[\w.]+)`", (ROOT / "tests/rules.md").read_text())
         self.assertGreater(len(names), 100)
         for name in names:
             self.assertTrue(namedAny(name).__name__.startswith("test_"), name)
 
-    def test_every_kind_of_alert_is_explained(self):
-        for kind in ALERT_KINDS:
-            self.assertIn(f"| `{kind}` |", (ROOT / "docs/behaviour.md").read_text())
+    def test_exactly_the_kinds_and_causes_of_alerts_are_explained(self):
+        table = (ROOT / "docs/behaviour.md").read_text().split("## Alerts")[1].split("###")[0]
+        listed = set()
+        for kind, causes in re.findall(r"(?m)^\| `(.*?)`(.*?)\|", table):
+            listed |= {(cause, kind) for cause in re.findall("`(.*?)`", causes) or [kind]}
+        self.assertEqual(listed, set(KIND_OF_CAUSE.items()))
 
-
-class RouteTests(WebTest):
-    def test_the_reference_has_exactly_the_routes_that_are_served(self):
-        parts = [part(self.clock, self.node, CollectorRegistry()) for part in PARTS]
-        routes = [*self.api.routes, *(route for part in parts for route in part.routes())]
-        listed = re.findall(r"`((?:GET|POST|DELETE) /[^`]*)`", (ROOT / "docs/api.md").read_text())
-        self.assertEqual(set(listed), {f"{route.method} {route.path}" for route in routes})
+    def test_what_is_generated_is_current(self):
+        for page, text in reference.pages().items():
+            self.assertEqual(page.read_text(encoding="utf-8"), text, "run `make docs`")
 
 
 class ManPageTests(SynchronousTestCase):
