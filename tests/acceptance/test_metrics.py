@@ -1,12 +1,11 @@
 import re
-import shutil
 import subprocess
 
 from prometheus_client.parser import text_string_to_metric_families
-from twisted.trial.unittest import SkipTest
 
 from tests.acceptance.harness import AcceptanceTest, free_port, wait_until
 from tests.samples import ROOT, request_packet
+from tests.tools import require
 
 RULES = ROOT / "etc" / "prometheus-rules.yml"
 
@@ -40,8 +39,6 @@ class MetricsTests(AcceptanceTest):
         self.assertEqual(in_manual, {name for name in declared if not name.endswith("_created")})
 
     def test_promtool_accepts_the_rules(self):
-        # Not `require`: it comes only with a whole Prometheus server, which CI need not have.
-        if not (promtool := shutil.which("promtool")):
-            raise SkipTest("promtool is not installed")
+        promtool = require("promtool")
         done = subprocess.run([promtool, "check", "rules", RULES], capture_output=True, text=True)
         self.assertEqual(done.returncode, 0, done.stdout + done.stderr)
