@@ -2,6 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 TESTS ?= tests
+# How many tests run at once. With 1 they run in trial's own process, and what they print is shown.
+JOBS ?= $(if $(MTND_SOAK),1,auto)
 
 .PHONY: run demo cluster test pytest check docs soak fuzz bench clean
 
@@ -16,7 +18,7 @@ cluster: $(VENV)/.installed
 	$(BIN)/mtnd cluster demo
 
 test: $(VENV)/.installed-dev
-	PYTHONPATH="$(CURDIR)" $(BIN)/python -m twisted.trial $(TESTS)
+	PYTHONPATH="$(CURDIR)" $(BIN)/python -m twisted.trial $(if $(filter 1,$(JOBS)),,--jobs=$(JOBS)) $(TESTS)
 
 pytest: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest -q $(PYTEST_TESTS)
@@ -34,7 +36,7 @@ docs: $(VENV)/.installed-dev
 	$(BIN)/python -m tests.reference
 
 soak: $(VENV)/.installed-dev
-	MTND_SOAK=1 $(MAKE) test TESTS="tests.faults tests.cluster.test_samples"
+	MTND_SOAK=1 $(MAKE) test JOBS=1 TESTS="tests.faults tests.cluster.test_samples"
 
 fuzz: $(VENV)/.installed-dev
 	$(BIN)/python -m pip install --quiet atheris

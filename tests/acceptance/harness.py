@@ -1,5 +1,6 @@
 """Real `twistd -n mtnd` processes, and blocking clients for their ports. Loopback only."""
 
+import fcntl
 import json
 import os
 import queue
@@ -13,6 +14,7 @@ import tempfile
 import threading
 import time
 from contextlib import closing, suppress
+from functools import cache
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 from typing import NamedTuple
@@ -43,13 +45,22 @@ def heed_sigint():
 
 def free_port():
     """Below the range that the kernel lends to outgoing calls, so that it stays free."""
+    locks = _port_locks()
     while True:
         port = random.SystemRandom().randrange(15000, 32000)
         with socket.socket() as probe, suppress(OSError):
             probe.bind(("127.0.0.1", port))
             if port not in _handed_out:
+                # A lock on that byte keeps the port from every other run until this one ends.
+                fcntl.lockf(locks, fcntl.LOCK_EX | fcntl.LOCK_NB, 1, port)
                 _handed_out.add(port)
                 return port
+
+
+@cache
+def _port_locks():
+    file = Path(tempfile.gettempdir(), f"mtnd-test-ports-{os.getuid()}")
+    return os.open(file, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o600)
 
 
 def endpoint(port):
