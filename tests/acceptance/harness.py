@@ -35,6 +35,8 @@ _handed_out = set()
 
 def environment(**more):
     inherited = {k: v for k, v in os.environ.items() if not k.startswith("MTND_")}
+    # Or each of some hundreds of processes would compile the whole package again.
+    inherited.pop("PYTHONDONTWRITEBYTECODE", None)
     return {**inherited, "PYTHONPATH": str(ROOT), **more}
 
 
