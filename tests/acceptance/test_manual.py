@@ -65,7 +65,10 @@ class ManualTests(AcceptanceTest):
             text=True,
             cwd=self.clone,
             env=environment(
-                PATH=f"{self.clone}/.venv/bin:{os.environ['PATH']}", no_proxy="*", MAKEFLAGS=""
+                PATH=f"{self.clone}/.venv/bin:{os.environ['PATH']}",
+                no_proxy="*",
+                MAKEFLAGS="",
+                VENV=".venv",
             ),
             start_new_session=True,
         )
@@ -149,7 +152,10 @@ class ManualTests(AcceptanceTest):
         first = examples("docs/integrating.md", "A first call")
         self.follow(first)
         self.follow(examples("docs/tutorial.md", "Start two agencies"))
-        self.follow(examples("docs/integrating.md")[len(first) :])
+        *sending, raw_cad = examples("docs/integrating.md")[len(first) :]
+        self.follow(sending)
+        self.expect("mtnd log cat amr/log", "MI01")
+        self.follow([raw_cad])
 
     def test_the_tutorial(self):
         install = examples("docs/tutorial.md", "Install")
