@@ -16,6 +16,7 @@ from mtnd.config import Config
 from mtnd.dispatch import details
 from mtnd.dispatch.fold import LIMIT
 from mtnd.dispatch.history import StoredIncident
+from mtnd.dispatch.units import PROGRESS
 from mtnd.eido import describing
 from mtnd.eido import vocabulary as words
 from mtnd.eido.describing import fitted
@@ -31,7 +32,6 @@ MAX_NEW_REQUESTS = 50
 # A message's text leaves this much room for its other fields.
 _TEXT_LENGTH = MAX_MESSAGE - 1500
 _UNIT_ID = re.compile("[!-~](?:[ -~]{0,7}[!-~])?")
-_ENDINGS = ("Cancelled", "Closed")
 
 Find = Callable[[str], StoredIncident | None]
 
@@ -103,9 +103,10 @@ class _Comparer:
         self._seen[key] = self._marks[key] = mark
         return True
 
-    def _remark(self, topic: str, text: str) -> None:
-        if self._changed(f"remark {topic}", text and words.digest(text)) and text:
-            self._remarks.append(text)
+    def _remark(self, topic: str, text: str, over: str = "") -> None:
+        """`over` is said if there was a text on this topic, and now is none."""
+        if self._changed(f"remark {topic}", text and words.digest(text)) and (text or over):
+            self._remarks.append(text or over)
 
     def _say(self, said: Message | Remark, **more: Any) -> None:
         if isinstance(said, Message):
@@ -151,10 +152,12 @@ class _Comparer:
             )
         if not (known or (requests and requests[0].agency)):
             return Comparison(self._id, True, [], False)
-        first = next(
-            (d for d in eido.dispatches if d.id in taken), requests[0] if requests else None
-        )
+        first_id = taken[0] if taken else requests[0].id
+        first = next((d for d in eido.dispatches if d.id == first_id), None)
         description = describing.describe_incident(eido, first, self._peer, self._config)
+        if first is None:
+            # Its note may have said TST, which the incident's type must not replace.
+            description.values.pop("incident_code", None)
         for number, dispatch in enumerate(requests, len(taken)):
             self._changed(f"dispatch {number}", dispatch.id)
             if number:
@@ -164,11 +167,12 @@ class _Comparer:
         return self._result(True, lambda: self._follow_requestor(description, taken))
 
     def _asks_us(self, dispatch: Dispatch) -> bool:
-        if any(ending in self._eido.statuses for ending in _ENDINGS):
+        if self._eido.ending:
             return False
         # Another partner makes its own requests, so one that is passed on would be a second.
         partners = (peer.eido_domain for peer in self._config.peers.values() if peer.eido_url)
-        if dispatch.by == self._us or (dispatch.by != self._them and dispatch.by in partners):
+        by = dispatch.by or self._eido.by
+        if by == self._us or (by != self._them and by in partners):
             return False
         urgency_only = not dispatch.agency and dispatch.fields.get("equipment_count") == "0"
         return dispatch.agency == self._us or urgency_only
@@ -226,14 +230,16 @@ class _Comparer:
         if self._known and self._seen.get("remark scene", "") not in (before, ""):
             self._alert("location-changed", f"changed where to go: {description.remarks['scene']}")
         changed = self._changed_values(description.values)
+        earlier = details.highest_level(self._seen.get("priority"))
         if self._changed("priority", eido.priority) and (known := self._known):
-            self._reprioritise(known, details.level_of(changed.get("determinant")))
+            self._reprioritise(known, earlier, details.level_of(changed.get("determinant")))
         self._note_all(lambda note: True)
         listed = {dispatch.id for dispatch in eido.dispatches}
         for number, own in enumerate(taken):
             gone = f"{self._peer}'s EIDO no longer lists request {number + 1}"
+            back = f"{self._peer}'s EIDO lists request {number + 1} again"
             if self._known and self._known.needs[number].owed:
-                self._remark(f"dispatch {number}", "" if own in listed else gone)
+                self._remark(f"dispatch {number}", "" if own in listed else gone, back)
         if changed:
             update = Update(incident_id=self._id, text=self._take_text())
             self._say(details.with_values(update, changed))
@@ -263,12 +269,14 @@ class _Comparer:
             changed |= {path: value for path, value in values.items() if details.is_location(path)}
         return changed
 
-    def _reprioritise(self, known: StoredIncident, by_determinant: str | None) -> None:
+    def _reprioritise(
+        self, known: StoredIncident, earlier: str | None, by_determinant: str | None
+    ) -> None:
         """A Type 03 has no response code, so this goes to a person."""
         level = details.highest_level(self._eido.priority)
-        if level and level not in (known.level, by_determinant):
+        if level and level not in (earlier or known.level, by_determinant):
             self._remarks.append(f"Their priority is now {level}")
-            higher = details.highest_level(level, known.level) == level
+            higher = details.highest_level(level, known.level, earlier) == level
             if higher and urgency(level) >= known.urgency:
                 self._alert("urgency-raised", f"raised its priority to {level}")
         elif not level and self._eido.priority:
@@ -282,7 +290,8 @@ class _Comparer:
     def as_requestor(self) -> Comparison:
         known, eido = self._known, self._eido
         assert known is not None
-        accepted = {dispatch.id for dispatch in eido.dispatches if dispatch.by == self._them}
+        # One that they have turned to another agency is not one that they have taken.
+        accepted = {d.id for d in eido.dispatches if d.by == self._them and d.agency in (d.by, "")}
         own_id = describing.incident_id_at(eido, self._them)
         for number, own in enumerate(words.dispatch_ids(known, self._config)):
             if own in accepted and known.needs[number].unanswered:
@@ -329,13 +338,15 @@ class _Comparer:
                 self._say(carrier(text))
 
     def _follow_ending(self) -> None:
-        known = self._known
-        ending = next((each for each in _ENDINGS if each in self._eido.statuses), "")
+        known, ending = self._known, self._eido.ending
         if known is None or known.closed is not None:
             return
         # A provider's last unit and its closing come together, and that is no surprise.
-        statuses = [n.said.status for n in self._news if isinstance(n.said, UnitStatus)]
-        if ending == "Closed" and known.provider == self._peer and statuses and not known.owed:
+        reports = [n.said for n in self._news if isinstance(n.said, UnitStatus)]
+        statuses = {unit.unit_id: unit.status for unit in known.provider_units}
+        statuses |= {report.unit_id or "": report.status or "" for report in reports}
+        finished = reports and not (known.owed or PROGRESS.keys() & statuses.values())
+        if ending == "Closed" and known.provider == self._peer and finished:
             return
         if self._changed("ending", ending):
             what = f"has {ending.lower() or 'reopened'} this incident"
@@ -363,10 +374,12 @@ class _Comparer:
             if unheard:
                 self._say(evolve(report, status="TR", **transport))
                 transport = {}
-            if status and self._changed(f"status {unit.id}", f"{status} {equipment} {transport}"):
+            mark = f"{status} {equipment} {transport}"
+            if moved := status and self._changed(f"status {unit.id}", mark):
                 self._say(evolve(report, status=status, **transport))
             said = ", ".join(filter(None, (unit.primary, *unit.secondary))) or "of unknown status"
-            self._remark(f"status {unit.id}", "" if complete else f"Unit {name} is {said}")
+            said = f"Unit {name} is {said}"
+            self._remark(f"status {unit.id}", "" if complete else said, "" if moved else said)
             if unit.kind and unit.kind != words.resource_type(equipment):
                 self._remark(f"kind {unit.id}", f"Unit {name} is of the kind {unit.kind}")
         listed = {unit.id for unit in units}

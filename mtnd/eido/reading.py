@@ -73,6 +73,7 @@ class Caller(NamedTuple):
 
 class Eido(NamedTuple):
     id: str
+    by: str
     time: float | None
     kind: str
     internal_code: str
@@ -87,6 +88,10 @@ class Eido(NamedTuple):
     callers: list[Caller]
     notes: list[Note]
     merges: list[Note]
+
+    @property
+    def ending(self) -> str:
+        return next((each for each in ("Cancelled", "Closed") if each in self.statuses), "")
 
 
 _Component = TypeVar("_Component", Dispatch, Resource, Location, Note)
@@ -126,6 +131,7 @@ class _Reader:
         summary = next(iter(self._all("incident")), {})
         return Eido(
             _id(document["$id"]),
+            _updater(document),
             _time(document),
             _text(summary.get("incidentTypeCommonRegistryText")),
             _text(summary.get("incidentTypeInternalCode")),
@@ -164,7 +170,7 @@ class _Reader:
             raise Unreadable("a dispatchComponent has no $id, so a repeat could not be told")
         return Dispatch(
             own,
-            _updater(component) or _updater(self._document),
+            _updater(component),
             _time(component) or _time(self._document),
             _reference(component.get("agencyReference")).lower(),
             _references(component.get("emergencyResourceReference")),

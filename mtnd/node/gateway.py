@@ -44,6 +44,7 @@ class Gateway:
     """`subscriptions` gives those that each peer has to us."""
 
     MAX_BURST = 32
+    MAX_ENDINGS = 1000
 
     def __init__(
         self, node: Node, subscriptions: Callable[[], dict[str, list[Subscription]]]
@@ -54,6 +55,8 @@ class Gateway:
         self._subscriptions = subscriptions
         self._answer_by: dict[int, float] = {}
         self._burst: tuple[object, int] = None, 0  # an incident in a commit, and its changes
+        # By peer and EIDO id. One that overtakes its request has no incident to be recorded on.
+        self._endings: dict[tuple[str, str], tuple[float, list[str]]] = {}
         # One change goes to many subscribers, most of whom see the same.
         self._written: tuple[StoredIncident | None, dict[Any, str]] = None, {}
 
@@ -63,6 +66,10 @@ class Gateway:
         """A step."""
         # One dated in the future must not make all that follow seem old.
         eido = eido._replace(time=eido.time and min(eido.time, time))
+        if eido.ending and eido.time:
+            self._endings[peer, eido.id] = eido.time, eido.statuses
+            if len(self._endings) > self.MAX_ENDINGS:
+                del self._endings[next(iter(self._endings))]
         try:
             comparisons = list(compare(eido, peer, self._context.config, self._node.incidents.find))
             packets = [[_packet(news.said, peer, c) for news in c.news] for c in comparisons]
@@ -79,6 +86,10 @@ class Gateway:
                     f"{peer}'s EIDO for {comparison.incident_id} is older than its last, so its "
                     "changes were not applied. If they have corrected a clock, telephone them",
                 )
+        opened = any("id" in news.marks for each in comparisons for news in each.news)
+        ended, statuses = self._endings.get((peer, eido.id), (0, []))
+        if opened and eido.time and eido.time < ended:
+            self.take(peer, eido._replace(time=ended, statuses=statuses), time, since, fault)
 
     def refuse(self, peer: str, eido_id: str, why: str) -> None:
         """A step."""
@@ -235,7 +246,9 @@ class Gateway:
     def _stands(self, incident: StoredIncident) -> bool:
         """Whether its provider has the incident, or may yet take it."""
         accepted = any(need.acknowledged is not None for need in incident.needs)
-        return bool(accepted or incident.provider_units or self._unaccepted(incident))
+        # It may be about to accept, and so must hear of the cancellation.
+        recalled = incident.cancelled and any(n.sent and not n.late for n in incident.needs)
+        return bool(accepted or recalled or incident.provider_units or self._unaccepted(incident))
 
     def latest(self, incident: StoredIncident) -> StoredIncident:
         return self._work.incidents.committed.get(incident.id) or incident

@@ -68,6 +68,19 @@ class RequestTests(EidoTest):
         self.assertEqual(self.amr.heard(), ["R01", "R05"])
         self.assertEqual(updaters(self.out.eidos()[-1]), [US, US])
 
+    def test_a_test_stays_one_however_its_dispatches_are_listed(self):
+        now = self.amr.now()
+        first, second = dispatch("d1", now, notesReference=[{"$ref": "f"}]), dispatch("d2", now)
+        for dispatches in ([first], [second, first], [second, first], [second], []):
+            self.tell(dispatch=dispatches, notes=[note("f", "incident code: TST")])
+            self.assertEqual(self.amr.only_incident()["request"]["incident_code"], "TST")
+
+    def test_a_cancellation_that_overtakes_its_request_reaches_a_person(self):
+        self.tell(summary={"incidentStatusCommonRegistryText": ["Cancelled"]})
+        self.cfd.notify(eido(self.amr.now() - 1))
+        self.assertEqual(self.remarks(), ["CFD has cancelled this incident"])
+        self.assertEqual(self.amr.alert_causes(), ["ended-by-partner"])
+
     def test_what_does_not_ask_us_is_no_request(self):
         now = self.amr.now()
         for changes in (
@@ -280,6 +293,18 @@ class ChangeTests(EidoTest):
             self.remarks(), ["Their priority is now E", "CFD has cancelled this incident"]
         )
         self.assertEqual(self.amr.alert_causes(), ["ended-by-partner", "urgency-raised"])
+
+    def test_a_priority_that_goes_back_is_told_each_time(self):
+        for level, causes in (("D", []), ("A", []), ("D", ["urgency-raised"])):
+            self.tell(summary={"incidentPriorityInternalText": level}, **at(POINT, UNIT="4"))
+            self.assertEqual(self.amr.alert_causes(), causes)
+        self.assertEqual(self.remarks(), ["Their priority is now A", "Their priority is now D"])
+
+    def test_a_request_that_is_listed_again_is_told_each_time(self):
+        for dispatches in ({"dispatch": []}, {}, {"dispatch": []}):
+            self.tell(**dispatches, **at(POINT, UNIT="4"))
+        gone = "CFD's EIDO no longer lists request 1"
+        self.assertEqual(self.remarks(), [gone, "CFD's EIDO lists request 1 again", gone])
 
     def test_two_components_with_one_id_do_not_take_turns(self):
         for _ in range(2):

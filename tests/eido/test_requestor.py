@@ -17,6 +17,10 @@ class RequestorTest(EidoTest):
         self.assertEqual(self.amr.send("CFD", request(incident_id=ID, **fields))["flag"], "S")
         [self.published] = self.out.eidos()
 
+    def cancel(self):
+        amr = self.amr
+        amr.settle(amr.work.run(lambda: amr.node.desk.close(ID, "supervisor", False, "Hoax")))
+
     def answer(self, *units, **more):
         self.assertEqual(
             self.cfd.notify(accepted(self.published, self.amr.now(), *units, **more)), 200
@@ -39,6 +43,26 @@ class RequestTests(RequestorTest):
         self.answer()
         self.answer()
         self.assertEqual((self.amr.state(ID), self.amr.heard()), ("acknowledged", ["R02"]))
+
+    def test_a_dispatch_that_is_unsigned_or_names_another_agency_is_not_accepted(self):
+        self.ask()
+        [own] = accepted(self.published, self.amr.now())["dispatchComponent"]
+        for change in ({"updatedByAgencyReference": None}, {"agencyReference": {"$ref": "a.test"}}):
+            self.answer(dispatchComponent=[own | change])
+            self.assertEqual(self.amr.state(ID), "requested")
+
+    def test_a_cancellation_is_published_before_acceptance_too(self):
+        self.ask()
+        self.cancel()
+        [latest] = self.out.eidos()
+        self.assertIn("Cancelled", latest["incidentComponent"]["incidentStatusCommonRegistryText"])
+        self.assertEqual(updaters(latest), [])
+
+    def test_the_cancellation_of_a_failed_request_is_not_published(self):
+        self.ask()
+        self.amr.wait(31)
+        self.cancel()
+        self.assertEqual(self.out.eidos(), [])
 
     def test_a_request_that_could_not_leave_is_never_published(self):
         self.out.close()
@@ -178,6 +202,18 @@ class UnitTests(RequestorTest):
             [u["unit_id"] for u in self.amr.incident(ID)["units"]], ["Ambul-1", "Ambul-2"]
         )
         self.assertEqual(self.statuses(), ["RG", "RG"])
+
+    def test_a_closing_with_a_unit_at_work_reaches_a_person(self):
+        ended = {"incidentStatusCommonRegistryText": ["Closed"]}
+        self.answer(unit("EnRoute"))
+        self.answer(unit("OnScene"), incidentComponent=ended)
+        self.assertEqual(self.amr.alert_causes(), ["ended-by-partner"])
+
+    def test_a_delay_that_ends_and_returns_is_told_each_time(self):
+        for secondary in ("EnRoute Delayed", "EnRoute", "EnRoute", "EnRoute Delayed"):
+            self.answer(unit(*secondary.split()))
+        moving = "Unit M7 is NotAvailable, EnRoute"
+        self.assertEqual(self.remarks(), [f"{moving}, Delayed", moving, f"{moving}, Delayed"])
 
     def test_a_closing_with_a_unit_owed_reaches_a_person(self):
         ended = {"incidentStatusCommonRegistryText": ["Closed"]}
