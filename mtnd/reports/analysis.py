@@ -80,24 +80,23 @@ class Analysis:
         pending, quiet, most = self._pending, self.QUIET, self.MAX_RECORDS_OF_ONE
         per_record = self.HELD_PER_RECORD
         ids, statuses = self._identifier.ids, self._identifier.statuses
-        message: Message | Entered | None
+        message: Message | Entered
         for time, source, _, flag, agency, body in stretch:
             first, _, rest = body.partition(_RS)
-            incident_id, message = ids.get(first), statuses.get(rest)
-            if incident_id is None or message is None or flag == NOTE:
-                about = self._read(time, source, flag, agency, body)
-                if about is None:
-                    continue
+            if first in ids and rest in statuses and flag != NOTE:
+                incident_id, message, size = ids[first], statuses[rest], per_record
+            elif about := self._read(time, source, flag, agency, body):
                 incident_id, message = about
-            size = per_record + 2 * len(body)
+                size = per_record + 2 * len(body)
+            else:
+                continue
             self._held += size
-            record = time, source, flag, agency, message, size
             records = pending.get(incident_id)
             if records and time - records[-1][0] <= quiet and len(records) < most:
-                records.append(record)
+                records.append((time, source, flag, agency, message, size))
             else:
                 self._make_room(time, incident_id)
-                pending[incident_id] = [record]
+                pending[incident_id] = [(time, source, flag, agency, message, size)]
 
     def _read(
         self, time: int, source: int, flag: str, agency: str, body: bytes

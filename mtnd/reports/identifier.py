@@ -43,6 +43,8 @@ class Identifier:
 
     def identify(self, packet: bytes) -> Identified:
         """Raises PacketError."""
+        if len(packet) == len("MI90"):
+            return _read_short(packet)
         if not packet.isascii():
             return _read(packet)
         first, _, rest = packet.partition(_RS)

@@ -1,7 +1,8 @@
 """One incident as a row: who, where, and how long each step took."""
 
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
+from itertools import filterfalse
 from typing import Any, NamedTuple
 
 from mtnd.dispatch.units import FINISHED, Assignment
@@ -71,10 +72,31 @@ class Row(NamedTuple):
     arrivals: list[tuple[str | None, int | None]]
 
     def to_json(self) -> Json:
-        form = dict(zip(self._fields, self, strict=True))
         hour, second = divmod(self.requested, 3600)
-        form["requested"] = f"{_hour(hour)}{second // 60:02}:{second % 60:02}.000Z"
-        del form["arrivals"]
+        form = {
+            "id": self.id,
+            "requested": _hour(hour) + _rest_of_hour(second),
+            "requestor": self.requestor,
+            "provider": self.provider,
+            "via": self.via,
+            "response_code": self.response_code,
+            "community": self.community,
+            "incident_code": self.incident_code,
+            "determinant": self.determinant,
+            "state": self.state,
+            "hand_off": self.hand_off,
+            "transported": self.transported,
+            "called_off": self.called_off,
+            "called_off_after": self.called_off_after,
+            "units": self.units,
+            "never_sent": self.never_sent,
+            "seconds": self.seconds,
+            "intervals": self.intervals,
+            "missing": self.missing,
+            "duplicates": self.duplicates,
+            "clock": self.clock,
+            "warnings": self.warnings,
+        }
         for name in _OPTIONAL:
             if form[name] is None:
                 del form[name]
@@ -95,6 +117,11 @@ class Row(NamedTuple):
 def _hour(hour: int) -> str:
     """The start of its times' text, which is slow to make."""
     return rfc3339(hour * 3600).removesuffix("00:00.000Z")
+
+
+@cache
+def _rest_of_hour(second: int) -> str:
+    return f"{second // 60:02}:{second % 60:02}.000Z"
 
 
 class Outline(NamedTuple):
@@ -151,7 +178,7 @@ class Outline(NamedTuple):
             never_sent,
             seconds,
             {name: times[end] - times[start] for name, start, end in intervals},
-            [measure for measure in expected if measure not in seconds],
+            list(filterfalse(seconds.__contains__, expected)),
             duplicates,
             clock,
             warnings,

@@ -350,6 +350,11 @@ class FormTests(LogTest):
             (row["on_scene_seconds"], row["requested_local"]), ("552", "2025-01-24 12:00:00")
         )
 
+    def test_json_has_one_incident_a_line_whatever_its_text(self):
+        odd = 'X}, {"id": '
+        self.write("day", log_of("AMR", call(incident=odd + "1") + call(5, odd + "2")))
+        self.assertEqual([row["id"] for row in self.rows()], [odd + "1", odd + "2"])
+
     def test_the_table(self):
         self.write("day", log_of("CFD", call(on_scene=None)))
         self.assertEqual(

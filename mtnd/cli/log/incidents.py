@@ -84,9 +84,10 @@ def _write_nemsis(incidents: Iterable[Incident], codes: CodeTables) -> None:
 
 
 def _write_json(rows: Iterable[Row], zone: tzinfo | None) -> None:
-    lines = map(json.JSONEncoder(check_circular=False).encode, map(Row.to_json, rows))
-    while some := list(islice(lines, 100)):
-        sys.stdout.write("\n".join(some) + "\n")
+    """A hundred are encoded at once. A string's own quotation marks are escaped, so none is cut."""
+    forms, encode = map(Row.to_json, rows), json.JSONEncoder(check_circular=False).encode
+    while some := list(islice(forms, 100)):
+        sys.stdout.write(encode(some)[1:-1].replace('}, {"id": ', '}\n{"id": ') + "\n")
 
 
 def _write_csv(rows: Iterable[Row], zone: tzinfo | None) -> None:
