@@ -56,7 +56,7 @@ class Desk:
         notice = None
         if event.duplicate:
             notice = f"We already had {incident.id}, so this is the same call and no new one"
-        elif requestor and not self._outbound.reports_to_requestor(incident):
+        elif requestor and not (incident.eido or self._outbound.reports_to_requestor(incident)):
             notice = f"{requestor} is sent no statuses: that needs its incident id and a circuit"
         return Done(incident, notice), event
 
@@ -147,7 +147,7 @@ class Desk:
             text = f"Cancelled: {reason}"
             incident = self._incidents.annotate(incident_id, "cancelled", text, **fields)
             notices += [] if incident.via == "own" else [HERE_ONLY]
-        elif not incident.cancelled:
+        elif not incident.cancelled or incident.cancelled.reason != reason:
             raise Conflict(f"{incident_id} is closed already; a note can say why", incident_id)
         if names := ", ".join(unit.unit_id for unit in self._incidents.units_on(incident)):
             if free_units:
@@ -239,6 +239,8 @@ class Desk:
         peer = incident.counterpart(agency)
         if unit.agency != agency or incident.overheard:
             return HERE_ONLY
+        if incident.eido:
+            return f"The EIDO is put right, but that may alert nobody at {peer}: telephone them"
         never_told = incident.provider == agency and not outbound.reports_to_requestor(incident)
         if never_told or outbound.drop_held(incident, unit):
             return None

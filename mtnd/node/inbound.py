@@ -221,6 +221,10 @@ class Inbound:
         text += "It asks for no second unit"
         if differences := incident_alerts.listed_differences(incident.first_request, request):
             text += f", but check what differs: {differences}"
+            # The alert will be cleared, and the crew may need what only the packet says.
+            note = f"The request that came after the telephone call differs: {differences}"
+            if all(remark.text != note for remark in incident.remarks):
+                self._incidents.annotate(incident.id, "noted", note, by=event.peer)
         self._alert("received-twice", incident, text)
         if chance.heard and not chance.late:
             self._answer(event, incident, 0, chance)

@@ -95,7 +95,8 @@ class SearchIndex:
         try:
             events, through = await self._next_events()
             if self._running and through > self._position:
-                await self._work.journal.index(entries_for(events), through)
+                entries = entries_for(events, self._work.context.config.codes)
+                await self._work.journal.index(entries, through)
                 self._position = through
             self._failing = False
         except StorageError as error:

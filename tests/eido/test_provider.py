@@ -2,6 +2,7 @@
 
 import json
 
+from mtnd.dispatch.events import UnitStatusName
 from mtnd.eido.vocabulary import foreign_incident_ids
 from mtnd.mtn import from_json
 from mtnd.node.outbound import SendRequest
@@ -115,6 +116,18 @@ class RequestTests(EidoTest):
         self.assertEqual(
             (updaters(published), len(published["emergencyResourceComponent"])), ([THEM], 1)
         )
+
+    def test_a_status_that_is_taken_back_is_published_and_the_dispatcher_told(self):
+        self.tell()
+        for status in ("DI", "AA"):
+            self.amr.send("CFD", unit_status(ID, status))
+        dispatched = self.out.eidos()[-2]["emergencyResourceComponent"][0]
+        mistake = ID, UnitStatusName("AMR", "M61", "AA"), None, "desk-1"
+        done = self.amr.settle(self.amr.work.run(lambda: self.amr.node.desk.undo_status(*mistake)))
+        [[restored]] = [each["emergencyResourceComponent"] for each in self.out.eidos()]
+        status = "secondaryUnitStatusRegistryText"
+        self.assertEqual(restored[status], dispatched[status])
+        self.assertIn("CFD: telephone them", done.notice)
 
     def test_nothing_is_accepted_unless_it_is_stored_and_they_are_listening(self):
         self.amr.journal.failing = True

@@ -53,6 +53,13 @@ class TelephoneTests(ProviderTest):
         self.assertEqual(self.amr.connect("CFD", "server").say(request_packet(ID)), [f"MI02{ID}"])
         self.assertEqual(self.amr.incident()["owed"], 0)
 
+    def test_what_only_the_late_packet_says_is_kept_once(self):
+        self.phone()
+        self.cfd.say(request_packet(ID, text="Armed man in the house") * 2)
+        self.amr.restart()
+        [remark] = self.amr.incident()["remarks"]
+        self.assertIn("Armed man in the house", remark["text"])
+
     def test_the_day_log_and_the_raw_link_have_a_note_and_eavesdroppers_nothing(self):
         sod, cad = self.amr.connect("SOD", "eavesdrop"), self.amr.raw_link()
         sod.read()

@@ -239,7 +239,8 @@ class RecordTests(DeskTest):
     def test_cancelling_needs_a_reason_and_keeps_it_until_it_reopens(self):
         self.assertEqual(self.act("cancel", {}, 422)["field"], "reason")
         self.assertIn("tell the other agency", self.act("cancel", {"reason": "Hoax"})["notice"])
-        self.act("cancel", {"reason": "Twice"})
+        self.act("cancel", {"reason": "Hoax"})
+        self.assertIn("a note can say why", self.act("cancel", {"reason": "Other"}, 409)["detail"])
         incident = self.incident()
         self.assertEqual((incident["state"], incident["owed"]), ("closed", 0))
         self.assertEqual(

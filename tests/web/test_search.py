@@ -7,7 +7,7 @@ from twisted.internet.defer import fail
 from mtnd.node.search import SearchIndex
 from mtnd.storage.journal import StorageError
 from mtnd.threads import result_now
-from tests.samples import request_packet, unit_status
+from tests.samples import request, request_packet, unit_status
 from tests.web.rig import WebTest
 
 ONE, TWO, THREE = (f"CFD400000000{number}" for number in (1, 2, 3))
@@ -37,6 +37,14 @@ class SearchTests(WebTest):
         for words in ("pena", "CAFÉ", "oneil", "O\u2019Neil", "caf", TWO.lower(), TWO[3:]):
             self.assertEqual(self.found(q=words), [TWO], words)
         self.assertEqual((self.found(q="chest cafe"), self.found(q="925")), ([], []))
+
+    def test_a_call_is_found_as_the_board_spells_it_and_as_it_was_typed(self):
+        self.assertEqual(self.found(q="12 Elm Street, Concord chest"), [ONE])
+        typed = {"place_name": "Łukasz Øster 李明"}
+        own = self.request("POST", "/v1/incidents", {"request": request(**typed)})
+        self.request("POST", f"/v1/incidents/{TWO}/notes", {"text": "Ask for Søren or Мария"})
+        self.assertEqual(len(self.found(q="łukasz ØSTER 李明")), 1, own)
+        self.assertEqual((self.found(q="soren"), self.found(q="søren мария")), ([TWO], [TWO]))
 
     def test_what_has_just_been_said_is_found_and_so_is_what_it_replaced(self):
         self.from_cfd(f"MI03{ONE}^^40||Broadway^^^Dog in yard¶")
