@@ -1,7 +1,7 @@
 """No action is sent twice or to the wrong incident, and what is unusual is confirmed."""
 
 from tests.browser.browsing import BrowserTest, button, fill, press, statuses
-from tests.samples import request_packet, unit_status
+from tests.samples import request, request_packet, unit_status
 
 ELM, OAK = "CFD4000000001", "CFD4000000002"
 PLACES = (
@@ -87,6 +87,46 @@ class SafetyTests(BrowserTest):
         desk.keyboard.type("a man at the door\n")
         self.shows(desk, "#meaning", "Too many words")
         self.assertEqual(statuses(self.amr), ["M2 OS", "B1 DI"])
+
+    def test_a_call_whose_unit_is_sent_elsewhere_waits_again(self):
+        desk = self.desk
+        self.amr.send("CFD", unit_status(OAK, "RG", "M2"))
+        self.asked("Assign M2", "Call it off there too", answer="Send anyway")
+        self.shows(desk, "#assign", "M2 On this call")
+        self.shows(desk, "#waiting", "12 Oak Street")
+        self.shows(desk, "#incidents", "Its unit has left", "M2 ▲ has left")
+        self.open_incident(desk, "12 Oak Street")
+        self.asked("On scene", "M2 is on another call: Dispatched, 12 Elm Street")
+        press(desk, "Assign M1")
+        self.expect(desk.locator("#waiting")).to_be_empty()
+        self.shows(desk, "#incident", "not yet called off")
+
+    def test_two_desks_do_not_send_two_units_unawares(self):
+        desk = self.desk
+        press(desk, "Assign B1")
+        self.shows(desk, "dialog", "not what was asked for")
+        self.amr.send("CFD", unit_status(ELM, "DI", "M1"))
+        press(desk, "Send anyway")
+        self.shows(desk, "dialog", "No more units are owed")
+        press(desk, "Go back")
+
+        def cross(route):
+            self.amr.send("CFD", unit_status(OAK, "DI", "B1"))
+            route.continue_()
+
+        self.open_incident(desk, "12 Oak Street")
+        desk.route("**/messages", cross, times=1)
+        press(desk, "Assign M2")
+        self.shows(desk, "#receipts", "B1 and M2 were assigned at the same moment")
+        self.assertEqual(statuses(self.amr), ["M1 DI", "B1 DI", "M2 DI"])
+
+    def test_a_blank_update_is_not_sent(self):
+        own = self.amr.post("/v1/incidents", {"request": request(address={"name": "Quarry"})}).body
+        self.open_incident(self.desk, "Quarry")
+        press(self.desk, "Update")
+        press(self.desk, "Send update")
+        self.shows(self.desk, "#panels", "NOT SENT: nothing was typed")
+        self.assertNotIn("unseen", self.amr.get(f"/v1/incidents/{own['id']}"))
 
     def test_a_correction_and_a_hand_off_wait_for_a_person_across_a_reload(self):
         desk = self.desk

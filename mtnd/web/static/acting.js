@@ -106,6 +106,6 @@ export async function send(body, key, what) {
 /** One of the routes under an incident, such as `close`. */
 export async function actOn(id, route, body, what, key) {
   const { notice } = await post(`${incidentPath(id)}/${route}`, body, key);
-  receipt(what, [notice]);
+  receipt(what, [notice], notice ? "caution" : "done");
   refresh("page");
 }

@@ -10,7 +10,7 @@ export const newKey = () =>
 export const incidentPath = (id) => `incidents/${encodeURIComponent(id)}`;
 
 /** `status` is 0 when there was no answer. `document` is the problem document. */
-export class Problem extends Error {
+class Problem extends Error {
   constructor(status, document) {
     super(document.detail);
     this.status = status;

@@ -8,16 +8,17 @@ import { button, byId, el, facts, show } from "./dom.js";
 import { focusPage } from "./forms.js";
 import { addNote, markSeen, mayUpdate, openNote } from "./incident_actions.js";
 import { openCall, openRequest, openUpdate } from "./request_forms.js";
-import { goTo, incidentLink, involved, knownIncident, mayAct, peers, state } from "./state.js";
 import {
-  candidates,
-  isFree,
+  goTo,
+  incidentLink,
+  involved,
+  knownIncident,
+  mayAct,
   ourUnit,
-  STATUSES,
-  setService,
-  setStatus,
-  undoStatus,
-} from "./units.js";
+  peers,
+  state,
+} from "./state.js";
+import { candidates, isFree, STATUSES, setService, setStatus, undoStatus } from "./units.js";
 import { place, spelled, statusName } from "./words.js";
 
 const SETTING = "mtnd-keys";

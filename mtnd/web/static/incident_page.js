@@ -205,6 +205,7 @@ function unitDetails(incident, unit) {
   const asked = incident.requests[unit.fills ?? -1]?.equipment;
   return joined(
     [
+      words.hasLeft(incident, unit) && "▲ Has left this call, and is not yet called off",
       unit.substitute && `▲ In place of ${words.spelled("requested_equipment", asked)}`,
       unit.destination && `To ${words.withCode("destinations", unit.destination)}`,
       unit.passenger_count !== undefined && `${unit.passenger_count} aboard`,

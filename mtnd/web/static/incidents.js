@@ -113,17 +113,22 @@ function card(incident) {
         "span.progress",
         stateBadge(incident),
         incident.gaps && el("small.caution", "▲ Gap in monitoring"),
-        working.map(unitLine),
+        working.map((unit) => unitLine(incident, unit)),
       ),
       el("span.age", runningClock(incident.opened), el("small.id", id)),
     ),
   );
 }
 
-/** @param {Assignment} unit */
-function unitLine(unit) {
+/**
+ * @param {Incident} incident
+ * @param {Assignment} unit
+ */
+function unitLine(incident, unit) {
   const to = unit.destination && `→ ${words.spelled("destinations", unit.destination)}`;
-  const status = joined([words.statusName(unit.status), to]);
+  const status = words.hasLeft(incident, unit)
+    ? "▲ has left"
+    : joined([words.statusName(unit.status), to]);
   return el("small.line", el("b", words.unitName(unit)), ` ${status}`);
 }
 

@@ -157,6 +157,7 @@ export function openRequest(caller) {
 /** @param {Incident} incident */
 function sender(incident, fixed, what) {
   return (values, key) => {
+    if (Object.keys(values).length === 0) throw new Error("nothing was typed");
     const message = { ...fixed, ...values, incident_id: incident.id };
     return send({ to: counterpart(incident), message }, key, `${what}: ${place(incident)}`);
   };

@@ -87,3 +87,10 @@ export function counterpart(incident) {
   if (takenAtDesk(incident)) return undefined;
   return ours(incident.requestor) ? incident.provider : incident.requestor;
 }
+
+/**
+ * @template {Unit | Assignment} T
+ * @param {T[]} units
+ */
+export const ourUnit = (units, id) =>
+  units.find((unit) => ours(unit.agency) && unit.unit_id.toUpperCase() === id.toUpperCase());

@@ -4,10 +4,18 @@ import { actOn, confirmed, once, receipt, send } from "./acting.js";
 import { get, incidentPath } from "./api.js";
 import { el, sortedBy } from "./dom.js";
 import { codeSelect, grid, input, openForm, select } from "./forms.js";
-import { counterpart, knownIncident, ours, ourUnits, state } from "./state.js";
+import { counterpart, knownIncident, ours, ourUnit, ourUnits, state } from "./state.js";
 import { refresh } from "./sync.js";
 import { localTime, timeOfDay } from "./times.js";
-import { FINISHED, needsUnit, place, spelled, statusName, unitEquipment } from "./words.js";
+import {
+  FINISHED,
+  needsUnit,
+  ON_ITS_WAY,
+  place,
+  spelled,
+  statusName,
+  unitEquipment,
+} from "./words.js";
 
 export const STATUSES = ["DI", "RG", "OS", "TR", "AD", "A1", "AA", "CO"];
 // What may follow each status with no question. MTN also ends a transport with CO.
@@ -22,13 +30,6 @@ const USUAL = {
   AA: [],
 };
 const FITS = ["suits", undefined, "substitute", "unfit"];
-
-/**
- * @template {Unit | Assignment} T
- * @param {T[]} units
- */
-export const ourUnit = (units, id) =>
-  units.find((unit) => ours(unit.agency) && unit.unit_id.toUpperCase() === id.toUpperCase());
 
 export const byUnitId = (a, b) => a.unit_id.localeCompare(b.unit_id, "en", { numeric: true });
 
@@ -87,7 +88,9 @@ function doubts(incident, id, unit, status) {
       ...assignmentDoubts(incident, id, unit),
     ];
   }
-  if (USUAL[present].includes(status)) return [];
+  if (USUAL[present].includes(status)) {
+    return FINISHED.includes(status) ? [] : diversionDoubts(incident, unit);
+  }
   if (status === "CO" && working) return [`This calls the crew off. It is ${statusName(present)}.`];
   return [`${id} is ${statusName(present)}, and ${statusName(status)} does not usually follow.`];
 }
@@ -97,19 +100,31 @@ function doubts(incident, id, unit, status) {
  * @param {Unit | undefined} unit
  */
 function assignmentDoubts(incident, id, unit) {
-  const elsewhere = unit?.incident_id && unit.incident_id !== incident.id;
   const fitting = unit && fit(incident, unit);
   const kind = `${id} is ${unitEquipment(unit?.equipment)}`;
   const closed = incident.state === "closed";
   return [
     !unit && `No unit ${id} has reported before.`,
-    elsewhere && `${id} is on another call: ${standing(unit)}, ${placeOf(unit.incident_id)}.`,
+    ...diversionDoubts(incident, unit),
     unit && unit.service !== "I" && `${id} is ${spelled("service_statuses", unit.service)}.`,
     fitting === "substitute" && `${kind}, which is not what was asked for.`,
     fitting === "unfit" && `${kind}, which cannot serve this request.`,
     incident.test && "This call is a test.",
     closed && "This call is closed.",
     !closed && ours(incident.provider) && !needsUnit(incident) && "No more units are owed.",
+  ];
+}
+
+/**
+ * @param {Incident} incident
+ * @param {Unit | undefined} unit
+ */
+function diversionDoubts(incident, unit) {
+  if (!unit?.incident_id || unit.incident_id === incident.id) return [];
+  return [
+    `${unit.unit_id} is on another call: ${standing(unit)}, ${placeOf(unit.incident_id)}.`,
+    ON_ITS_WAY.includes(unit.status ?? "") &&
+      "Call it off there too: until then that call counts it as sent.",
   ];
 }
 
@@ -138,21 +153,42 @@ function report(incidentId, message, key) {
 }
 
 /** Another desk may have just acted, so this judges by the node's word and not the screen's. */
-async function judgeAndSend(incidentId, message, key) {
+async function judgeAndSend(incidentId, message, key, accepted = []) {
   const [incident, { units }] = await Promise.all([get(incidentPath(incidentId)), get("units")]);
   /** @type {Unit | undefined} */
   const unit = ourUnit(units, message.unit_id);
   const id = unit?.unit_id ?? message.unit_id;
   const what = `${id} ${statusName(message.status)}: ${place(incident)}`;
   const reasons = doubts(incident, id, unit, message.status).filter(Boolean);
-  if (!(await meant(what, reasons))) return false;
+  if (reasons.some((reason) => !accepted.includes(reason))) {
+    // A question can stand for minutes, so the answer is judged afresh.
+    return (await meant(what, reasons)) && judgeAndSend(incidentId, message, key, reasons);
+  }
   const whole = { equipment: unit?.equipment, ...message, unit_id: id, incident_id: incident.id };
   await send(
     { to: counterpart(incident), message: { type: "04", ...whole } },
     keyFor(unit, key),
     what,
   );
+  // The status is sent, whether or not this can be read.
+  if (message.status === "DI") warnOfCrossing(incident, id).catch(() => {});
   return true;
+}
+
+/**
+ * Two desks that press in the same instant both pass the judgment, so the later one is told.
+ * @param {Incident} judged
+ */
+async function warnOfCrossing(judged, id) {
+  /** @type {Incident} */
+  const { units } = await get(incidentPath(judged.id));
+  const joined = units.filter((unit) => ours(unit.agency) && !ourUnit(judged.units, unit.unit_id));
+  const crossed = joined.length > 1 && ourUnit(joined, id);
+  if (crossed && joined.some((unit) => unit.fills === undefined)) {
+    const names = joined.map((unit) => unit.unit_id).join(" and ");
+    const advice = "That is more than was asked for. Call one off, unless it is wanted.";
+    receipt(`${names} were assigned at the same moment: ${place(judged)}`, [advice], "failed");
+  }
 }
 
 /** @param {Incident} incident */

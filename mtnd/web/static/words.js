@@ -1,7 +1,7 @@
 // Codes, spelled out. A code that the tables lack is shown as it came.
 
 import { el, joined } from "./dom.js";
-import { ours, state } from "./state.js";
+import { ours, ourUnit, state } from "./state.js";
 
 export function meaning(table, code) {
   const codes = state.codes[table] ?? {};
@@ -236,6 +236,7 @@ export function stateWords(incident) {
   if (incident.state === "requested") {
     return incident.requests.at(-1)?.telephoned ? "Passed by telephone" : "Not acknowledged";
   }
+  if (isDeserted(incident)) return "Its unit has left";
   const sent = incident.requests.reduce((sum, { filled }) => sum + filled, 0);
   if (sent > 0 && incident.owed > 0) return `${sent} of ${sent + incident.owed} sent`;
   if (incident.state === "assigned") return incident.owed > 0 ? "More wanted" : "Unit assigned";
@@ -246,14 +247,44 @@ export function stateWords(incident) {
 
 export const FINISHED = ["CO", "A1", "AA"];
 
+// The patient is not yet aboard.
+export const ON_ITS_WAY = ["DI", "RG", "OS"];
+
 /**
- * A unit is owed, or a hand-off has had none that reached it.
+ * Whether one of our units has gone to another call, with no status to end this one.
+ * @param {Incident} incident
+ * @param {Assignment} part
+ */
+export function hasLeft(incident, { agency, unit_id, status, times }) {
+  if (!ours(agency) || !ON_ITS_WAY.includes(status)) return false;
+  const unit = ourUnit(state.units, unit_id);
+  // The units may have been read before the incident.
+  return Boolean(unit && unit.incident_id !== incident.id && unit.updated >= times[status]);
+}
+
+/**
+ * A unit that was counted as sent has left, and no spare one has taken its place.
  * @param {Incident} incident
  */
-export function needsUnit({ state, owed, request, provider, units }) {
+function isDeserted(incident) {
+  const working = incident.units.filter(
+    (unit) => ours(unit.agency) && !FINISHED.includes(unit.status),
+  );
+  const left = working.filter((unit) => hasLeft(incident, unit));
+  const counted = working.filter((unit) => unit.fills !== undefined);
+  return left.length > 0 && working.length - left.length < Math.max(counted.length, 1);
+}
+
+/**
+ * A unit is owed or has left, or a hand-off has had none that reached it.
+ * @param {Incident} incident
+ */
+export function needsUnit(incident) {
+  const { owed, request, provider, units } = incident;
   const served = ({ agency, status, times }) =>
     agency === provider && (!FINISHED.includes(status) || times.OS || times.TR);
-  return state !== "closed" && (owed > 0 || (request.type === "06" && !units.some(served)));
+  const unserved = request.type === "06" && !units.some(served);
+  return incident.state !== "closed" && (owed > 0 || unserved || isDeserted(incident));
 }
 
 export function sentence(text) {
