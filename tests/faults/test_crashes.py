@@ -1,8 +1,9 @@
+import os
 import time
 
 from tests.faults.county import SOAK, FaultTest
 
-KILLS = 200 if SOAK else 5
+KILLS = int(os.environ.get("MTND_KILLS", 200 if SOAK else 5))
 
 
 class CrashTests(FaultTest):
