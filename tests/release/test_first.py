@@ -107,7 +107,8 @@ class StateTests(AcceptanceTest):
 
         self.stream(amr)
         line = self.call(amr.port)
-        line.send(request_packet(SLIPPED) + request_packet("CFD4000000010"))
+        elsewhere = request_packet("CFD4000000010").replace("Elm", "Yew").replace("37.978", "37.5")
+        line.send(request_packet(SLIPPED) + elsewhere)
         self.assertEqual(line.receive(), "MI02CFD4000000010")
         # By the time that this one is late, any timer from the past would have run out.
         wait_until(lambda: len(amr.alerts("no-assignment")) > 1, "a new alert")
