@@ -341,5 +341,6 @@ def _last_changed(incident: StoredIncident) -> float:
         *(max(need.time, need.acknowledged or 0) for need in incident.needs),
         *(remark.time for remark in incident.remarks),
         *(change.time for change in incident.changes),
+        *(correction.time for correction, _ in incident.corrections),
         *(time for unit in incident.units.values() for time in unit.times.values()),
     )

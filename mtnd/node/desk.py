@@ -19,8 +19,6 @@ from mtnd.node.incident_store import IncidentStore
 from mtnd.node.outbound import Outbound, SendRequest, Unsendable
 from mtnd.node.unit_of_work import Conflict, UnitOfWork
 
-HERE_ONLY = "MTN has no message for this, so it holds here only: tell the other agency"
-
 
 class Done(NamedTuple):
     """`notice` is what else the person should know."""
@@ -30,7 +28,7 @@ class Done(NamedTuple):
 
 
 class Desk:
-    """All of these are steps. `by` names the person's token."""
+    """Each action is a step. `by` names the person's token."""
 
     # How far a corrected time may be before the call was entered, or past our clock.
     EARLIEST_SECONDS = 86400
@@ -139,14 +137,15 @@ class Desk:
 
     def close(self, incident_id: str, by: str, free_units: bool, reason: str | None = None) -> Done:
         """With a `reason` it is cancelled."""
-        incident, notices = self._incidents.require(incident_id), []
+        incident = self._incidents.require(incident_id)
+        notices: list[str] = []
         if reason is None:
             incident = self._incidents.close(incident_id, "local", by)
         elif incident.closed is None:
             fields = {"closed_as": "local", "reason": reason, "by": by}
             text = f"Cancelled: {reason}"
             incident = self._incidents.annotate(incident_id, "cancelled", text, **fields)
-            notices += [] if incident.via == "own" else [HERE_ONLY]
+            notices += filter(None, [self.notice_of_no_message(incident)])
         elif not incident.cancelled or incident.cancelled.reason != reason:
             raise Conflict(f"{incident_id} is closed already; a note can say why", incident_id)
         if names := ", ".join(unit.unit_id for unit in self._incidents.units_on(incident)):
@@ -156,6 +155,15 @@ class Desk:
             else:
                 notices.append(f"Still working on it, and so not shown as free: {names}")
         return Done(incident, ". ".join(notices) or None)
+
+    def notice_of_no_message(self, incident: StoredIncident) -> str | None:
+        """For an action that the other agency, if there is one, must hear of from a person."""
+        if incident.via == "own":
+            return None
+        if incident.eido:
+            peer = incident.counterpart(self._work.context.agency)
+            return f"No message says this, and an EIDO may alert nobody at {peer}: telephone them"
+        return "MTN has no message for this, so it holds here only: tell the other agency"
 
     # Corrections
 
@@ -237,10 +245,8 @@ class Desk:
         """MTN cannot take a status back, but a Type 10 reaches a person at the other end."""
         agency, outbound = self._work.context.agency, self._outbound
         peer = incident.counterpart(agency)
-        if unit.agency != agency or incident.overheard:
-            return HERE_ONLY
-        if incident.eido:
-            return f"The EIDO is put right, but that may alert nobody at {peer}: telephone them"
+        if unit.agency != agency or incident.overheard or incident.eido:
+            return self.notice_of_no_message(incident)
         never_told = incident.provider == agency and not outbound.reports_to_requestor(incident)
         if never_told or outbound.drop_held(incident, unit):
             return None

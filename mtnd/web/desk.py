@@ -11,7 +11,7 @@ from mtnd.mtn import Request, from_json
 from mtnd.mtn.json_form import message_schema
 from mtnd.mtn.messages import UNIT_STATUSES
 from mtnd.mtn.packets import MAX_MESSAGE
-from mtnd.node.desk import HERE_ONLY, Done
+from mtnd.node.desk import Done
 from mtnd.node.node import Node
 from mtnd.node.outbound import SendRequest
 from mtnd.web.messages import KEY_PARAMETER, digest_of, idempotency_key
@@ -77,20 +77,20 @@ class DeskRoutes:
             action(
                 "close",
                 self._close,
-                "Close an incident here. Nothing is sent. Working units stay on it, unless freed.",
+                "Close an incident. Only its EIDO says so. Working units stay on it, unless freed.",
                 record({}, free_units=FLAG),
                 _UNKNOWN,
             ),
             action(
                 "cancel",
                 self._cancel,
-                "Close an incident here, with the reason.",
+                "Close an incident, with the reason. Only its EIDO says so.",
                 record({"reason": _WORDS}, free_units=FLAG),
             ),
             action(
                 "withdraw",
                 self._withdraw,
-                "No more units are needed. Nothing is sent, and `notice` says so.",
+                "No more units are needed. No message says so, as `notice` warns.",
                 problems=_UNKNOWN,
             ),
             action(
@@ -114,7 +114,7 @@ class DeskRoutes:
             action(
                 "undo-status",
                 self._undo_status,
-                "Take back a unit's present status. The other agency is told in a Type 10.",
+                "Take back a unit's present status. `notice` says if a Type 10 or EIDO told of it.",
                 record(_UNIT_STATUS, agency=AGENCY, reason=TEXT),
             ),
         ]
@@ -152,7 +152,7 @@ class DeskRoutes:
 
     async def _withdraw(self, call: Call) -> Json:
         incident = await self._node.withdraw(call.path["id"], call.token.name)
-        return self._answer(Done(incident, None if incident.via == "own" else HERE_ONLY))
+        return self._answer(Done(incident, self._desk.notice_of_no_message(incident)))
 
     async def _seen(self, call: Call) -> Json:
         through = _text(call.optional_json(["through"]), "through")

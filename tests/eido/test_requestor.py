@@ -2,7 +2,9 @@
 
 import json
 
+from mtnd.dispatch.events import UnitStatusName
 from mtnd.eido.vocabulary import new_eido_id, own_incident_ids
+from mtnd.formatting import rfc3339
 from mtnd.node.outbound import Unsendable
 from tests.eido.rig import EidoTest, partner
 from tests.eido.samples import THEM, US, accepted, note, texts, unit, updaters
@@ -17,9 +19,12 @@ class RequestorTest(EidoTest):
         self.assertEqual(self.amr.send("CFD", request(incident_id=ID, **fields))["flag"], "S")
         [self.published] = self.out.eidos()
 
+    def at_desk(self, action, *arguments):
+        step = getattr(self.amr.node.desk, action)
+        return self.amr.settle(self.amr.work.run(lambda: step(ID, *arguments)))
+
     def cancel(self):
-        amr = self.amr
-        amr.settle(amr.work.run(lambda: amr.node.desk.close(ID, "supervisor", False, "Hoax")))
+        return self.at_desk("close", "supervisor", False, "Hoax")
 
     def answer(self, *units, **more):
         self.assertEqual(
@@ -57,6 +62,26 @@ class RequestTests(RequestorTest):
         [latest] = self.out.eidos()
         self.assertIn("Cancelled", latest["incidentComponent"]["incidentStatusCommonRegistryText"])
         self.assertEqual(updaters(latest), [])
+
+    def test_a_note_or_withdrawal_is_not_published_but_a_cancellation_is(self):
+        self.ask()
+        self.answer()
+        self.at_desk("add_note", "Rang them", "supervisor", None, "")
+        withdrawn = self.amr.settle(self.amr.node.withdraw(ID, "supervisor"))
+        self.assertEqual(self.out.eidos(), [])
+        notice = "No message says this, and an EIDO may alert nobody at CFD: telephone them"
+        self.assertEqual(self.amr.node.desk.notice_of_no_message(withdrawn), notice)
+        self.assertEqual((self.cancel().notice, len(self.out.eidos())), (notice, 1))
+
+    def test_an_undone_status_is_published_with_no_type_10_and_dated_anew(self):
+        self.ask()
+        self.answer(unit("EnRoute"))
+        self.amr.wait(5)
+        [own] = self.amr.only_incident()["units"]
+        done = self.at_desk("undo_status", UnitStatusName("CFD", own["unit_id"], "RG"), None, "a")
+        self.assertIn("an EIDO may alert nobody", done.notice)
+        [latest] = self.out.eidos()
+        self.assertEqual(latest["lastUpdateTimeStamp"], rfc3339(self.amr.now()))
 
     def test_the_cancellation_of_a_failed_request_is_not_published(self):
         self.ask()

@@ -116,7 +116,8 @@ function confirmThen(incident, route, verb, reasons) {
 /** @param {Incident} incident */
 function untold({ via, requestor, provider }) {
   const other = agencyName(ours(requestor) ? provider : requestor);
-  return via === "own" ? [] : [`${other} is not told: telephone them.`];
+  const fate = via === "eido" ? "may not be alerted by the EIDO" : "is not told";
+  return via === "own" ? [] : [`${other} ${fate}: telephone them.`];
 }
 
 /** @param {Incident} incident */
