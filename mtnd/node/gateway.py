@@ -80,6 +80,8 @@ class Gateway:
         for comparison, own in zip(comparisons, packets, strict=True):
             for news, packet in zip(comparison.news, own, strict=True):
                 self._pass_on(peer, comparison, news, packet, time, since)
+            if eido.time and not comparison.news:
+                self._advance_time(comparison.incident_id, eido.time)
             if comparison.passed_over:
                 self._node.alerting.raise_alert(
                     AlertKey("eido-out-of-order", peer, comparison.incident_id),
@@ -129,6 +131,17 @@ class Gateway:
                 node.alerting.reword(key, f"{raised.text}. {text}")
             else:
                 raise_change(node.alerting, key, text)
+
+    def _advance_time(self, incident_id: str, time: float) -> None:
+        """With no news there is no event to carry the mark, so it is kept only in memory.
+
+        After a restart the partner replays its open incidents, which sets it again.
+        """
+        known = self._work.incidents.get(incident_id)
+        if known and time > float(known.eido.get("time", "-inf")):
+            incident = known.copy()
+            incident.eido = {**known.eido, "time": repr(time)}
+            self._work.incidents.put(incident_id, incident)
 
     def _note_id(self, incident_id: str, eido_id: str, peer: str, role: str) -> None:
         self._work.note(f"Incident {incident_id} is EIDO {eido_id}", LOG_OF_ROLE[role], peer=peer)

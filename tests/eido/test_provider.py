@@ -290,6 +290,20 @@ class ChangeTests(EidoTest):
         self.assertEqual(self.amr.only_incident()["request"]["apartment"], "5")
         self.assertIn("eido-out-of-order", self.amr.alert_causes())
 
+    def test_a_state_with_no_news_still_shuts_out_an_older_one(self):
+        self.amr.wait(10)
+        same, older = at(POINT, UNIT="4"), eido(self.amr.now() - 5, **at(POINT, UNIT="5"))
+        stored = self.amr.events()
+        self.tell(**same)
+        self.assertEqual(self.amr.events(), stored)
+        self.cfd.notify(older)
+        self.assertEqual(self.amr.only_incident()["request"]["apartment"], "4")
+        # A partner replays its open incidents at each new subscription.
+        self.restart()
+        self.cfd.notify(eido(self.amr.now(), **same), older)
+        self.assertEqual(self.amr.only_incident()["request"]["apartment"], "4")
+        self.assertIn("eido-out-of-order", self.amr.alert_causes())
+
     def test_one_dated_in_the_future_does_not_shut_out_the_rest(self):
         self.cfd.notify(eido(self.amr.now() + 3600, **at(POINT, UNIT="5")))
         self.tell(**at(POINT, UNIT="6"))
