@@ -5,8 +5,6 @@ from typing import Any
 
 from cryptography.x509 import Certificate
 from OpenSSL import SSL, crypto
-from service_identity import CertificateError, VerificationError
-from service_identity.cryptography import verify_certificate_hostname
 from twisted.internet.interfaces import IHandshakeListener
 from twisted.internet.protocol import Protocol, connectionDone
 from twisted.protocols.tls import TLSMemoryBIOProtocol
@@ -15,18 +13,10 @@ from zope.interface import implementer
 
 from mtnd.circuits.circuit import Circuit
 from mtnd.circuits.framed import tune
-from mtnd.circuits.tls import Demand, Proof, tls_layer
+from mtnd.circuits.tls import Demand, Proof, certificate_fault, handshake_fault, tls_layer
 from mtnd.clocks import cancel
 
 HANDSHAKE_SECONDS = 10.0
-
-# By OpenSSL's X509_V_ERR numbers.
-_FAULTS = {
-    9: "is not valid yet",
-    10: "has expired",
-    26: "is not for this use; it needs both serverAuth and clientAuth",
-    **dict.fromkeys((2, 7, 18, 19, 20, 21), "is not from an authority that we trust"),
-}
 
 
 @implementer(IHandshakeListener)
@@ -114,12 +104,12 @@ class Handshake(Protocol):
     def connectionLost(self, reason: Failure = connectionDone) -> None:
         cancel(self._deadline)
         if not self._passed:
-            self._settled(self, f"TLS failed: {self._fault or _explain(reason)}")
+            self._settled(self, f"TLS failed: {self._fault or handshake_fault(reason.value)}")
             return
         if reason.check(SSL.Error):
             for report in self.circuit.sent_unaccepted or ():
                 report()
-            reason = Failure(ConnectionError(f"TLS failed: {_explain(reason)}"))
+            reason = Failure(ConnectionError(f"TLS failed: {handshake_fault(reason.value)}"))
         self.circuit.connectionLost(reason)
 
     def _connection(self) -> SSL.Connection:
@@ -133,18 +123,10 @@ class Handshake(Protocol):
         self, _: SSL.Connection, shown: crypto.X509, code: int, depth: int, ok: int
     ) -> bool:
         """OpenSSL asks about each certificate, from the authority's down to the peer's own."""
-        if not ok:
-            whose = "its certificate" + ("'s chain" if depth else "")
-            self._fault = f"{whose} {_FAULTS.get(code, f'fails OpenSSL check {code}')}"
+        if fault := certificate_fault(shown, code, depth, ok, self._demand.name):
+            self._fault = fault
             return False
-        try:
-            certificate = shown.to_cryptography()
-            if depth == 0:
-                verify_certificate_hostname(certificate, self._demand.name)
-        except (VerificationError, CertificateError, ValueError):
-            self._fault = f"its certificate does not name {self._demand.name}"
-            return False
-        self._authority = self._authority or certificate
+        self._authority = self._authority or shown.to_cryptography()
         return True
 
 
@@ -159,15 +141,3 @@ class _Wire(TLSMemoryBIOProtocol):
             self.wrappedProtocol.closing()
         elif self.wrappedProtocol and after_handshake:
             self.wrappedProtocol.accepted()
-
-
-def _explain(reason: Failure) -> str:
-    if not isinstance(reason.value, SSL.Error):
-        return "the other end hung up during the handshake"
-    errors = reason.value.args[0]
-    text = str(errors[0][-1] if isinstance(errors, list) and errors else errors)
-    if "did not return a certificate" in text:
-        return "it showed no certificate"
-    if any(sign in text for sign in ("wrong version number", "packet length", "http request")):
-        return "it does not speak TLS"
-    return f"it refused us ({text})" if "alert" in text else text

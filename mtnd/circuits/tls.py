@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 from cryptography.x509 import Certificate
 from OpenSSL import SSL, crypto
+from service_identity import CertificateError, VerificationError
+from service_identity.cryptography import verify_certificate_hostname
 from twisted.internet.interfaces import (
     IOpenSSLClientConnectionCreator,
     IOpenSSLServerConnectionCreator,
@@ -19,6 +21,13 @@ from mtnd.config.tls import TlsSettings
 
 # For TLS 1.2. All of TLS 1.3's are as good.
 _CIPHERS = b"ECDHE+AESGCM:ECDHE+CHACHA20"
+# By OpenSSL's X509_V_ERR numbers.
+_FAULTS = {
+    9: "is not valid yet",
+    10: "has expired",
+    26: "is not for this use; it needs both serverAuth and clientAuth",
+    **dict.fromkeys((2, 7, 18, 19, 20, 21), "is not from an authority that we trust"),
+}
 
 
 class Proof(NamedTuple):
@@ -56,6 +65,32 @@ def meets(proof: Proof | None, demand: Demand | None) -> bool:
     # By key, since an authority's renewed certificate vouches for the same peers.
     keys = (authority.public_key() for authority in demand.trust.authorities)
     return proof.name == demand.name and proof.authority.public_key() in keys
+
+
+def certificate_fault(shown: crypto.X509, code: int, depth: int, ok: int, name: str) -> str | None:
+    """Why a peer that must prove `name` is refused, from what OpenSSL gives a verify callback."""
+    if not ok:
+        whose = "its certificate" + ("'s chain" if depth else "")
+        return f"{whose} {_FAULTS.get(code, f'fails OpenSSL check {code}')}"
+    try:
+        certificate = shown.to_cryptography()
+        if depth == 0:
+            verify_certificate_hostname(certificate, name)
+    except (VerificationError, CertificateError, ValueError):
+        return f"its certificate does not name {name}"
+    return None
+
+
+def handshake_fault(error: BaseException | None) -> str:
+    if not isinstance(error, SSL.Error):
+        return "the other end hung up during the handshake"
+    errors = error.args[0]
+    text = str(errors[0][-1] if isinstance(errors, list) and errors else errors)
+    if "did not return a certificate" in text:
+        return "it showed no certificate"
+    if any(sign in text for sign in ("wrong version number", "packet length", "http request")):
+        return "it does not speak TLS"
+    return f"it refused us ({text})" if "alert" in text else text
 
 
 def context_showing(identity: Identity) -> SSL.Context:

@@ -6,12 +6,9 @@ import time
 from contextlib import suppress
 
 from OpenSSL import SSL, crypto
-from service_identity import CertificateError, VerificationError
-from service_identity.cryptography import verify_certificate_hostname
-from twisted.python.failure import Failure
 
-from mtnd.circuits.handshake import _FAULTS, Handshake, _explain
-from mtnd.circuits.tls import Demand
+from mtnd.circuits.handshake import Handshake
+from mtnd.circuits.tls import Demand, certificate_fault, handshake_fault
 
 _READ_SIZE = 16384
 
@@ -119,15 +116,8 @@ class TlsSocket:
     def _verify(
         self, _: SSL.Connection, shown: crypto.X509, code: int, depth: int, ok: int
     ) -> bool:
-        if not ok:
-            whose = "its certificate" + ("'s chain" if depth else "")
-            self._fault = f"{whose} {_FAULTS.get(code, f'fails OpenSSL check {code}')}"
-        elif depth == 0:
-            try:
-                verify_certificate_hostname(shown.to_cryptography(), self._name)
-            except (VerificationError, CertificateError, ValueError):
-                self._fault = f"its certificate does not name {self._name}"
+        self._fault = self._fault or certificate_fault(shown, code, depth, ok, self._name)
         return self._fault is None
 
     def _failure(self, error: SSL.Error) -> TlsError:
-        return TlsError(self._fault or _explain(Failure(error)))
+        return TlsError(self._fault or handshake_fault(error))
