@@ -19,7 +19,8 @@ from mtnd.mpds import PlanError, read_plan
 from mtnd.mpds.checking import check
 from mtnd.mtn.encoding import verbatim
 from mtnd.reports.contract import read_exemptions, read_standard
-from mtnd.reports.reader import Entry, read_log
+from mtnd.reports.reader import Entry
+from tests.reports.samples import read_log
 
 
 def _halves(data):

@@ -1,7 +1,6 @@
 """Reads TOML tables into attrs classes, so that each key is stated once, with its check."""
 
 import difflib
-import math
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -106,7 +105,7 @@ def flag(value: Any, folder: Path) -> bool:
 
 
 def seconds(value: Any, folder: Path) -> float:
-    if type(value) not in (int, float) or not 0 < value < 1e9 or math.isnan(value):
+    if type(value) not in (int, float) or not 0 < value < 1e9:
         raise ValueError(f"must be a number of seconds above zero, not {value!r}")
     return float(value)
 

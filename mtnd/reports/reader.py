@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from itertools import accumulate, compress, count, pairwise, repeat
-from operator import add, attrgetter, itemgetter, sub
+from operator import add, itemgetter, sub
 from typing import NamedTuple
 
 from mtnd.mtn import PacketError, decode
@@ -87,14 +87,6 @@ class Batch(NamedTuple):
 
 def batch_of(items: Iterable[Entry | Damage]) -> Batch:
     return Batch([], [], [], [], [], []).extend(items)
-
-
-def read_log(*chunks: bytes) -> list[Entry | Damage]:
-    """Read a whole uncompressed log. No bytes make it raise."""
-    items: list[Entry | Damage] = []
-    for batch in read_chunks(chunks):
-        items += [*map(Entry._make, batch.fields(0)), *batch.damage]
-    return sorted(items, key=attrgetter("offset"))
 
 
 def read_chunks(chunks: Iterable[bytes]) -> Iterator[Batch]:

@@ -6,6 +6,7 @@ import shutil
 import tempfile
 from contextlib import redirect_stderr, redirect_stdout
 from html.parser import HTMLParser
+from operator import attrgetter
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,10 +14,19 @@ from twisted.trial.unittest import SynchronousTestCase
 
 from mtnd.cli import main
 from mtnd.mtn import to_mtn_time
+from mtnd.reports.reader import Entry, read_chunks
 from tests.samples import wire
 
 NOON = 1737720000  # 2025-01-24 12:00:00 UTC
 ID = "CFD3946708800"
+
+
+def read_log(*chunks):
+    """The entries and damage of a whole uncompressed log, in order."""
+    items = []
+    for batch in read_chunks(chunks):
+        items += [*map(Entry._make, batch.fields(0)), *batch.damage]
+    return sorted(items, key=attrgetter("offset"))
 
 
 def record(flag, after, rest):

@@ -7,9 +7,9 @@ from twisted.trial.unittest import SynchronousTestCase
 
 from mtnd.mtn import PacketError, decode
 from mtnd.reports.identifier import Identifier
-from mtnd.reports.reader import NOT_A_RECORD, TOO_LONG, TORN, Damage, Entry, read_log
+from mtnd.reports.reader import NOT_A_RECORD, TOO_LONG, TORN, Damage, Entry
 from tests.properties import seeded
-from tests.reports.samples import NOON, call, log_of, record, request
+from tests.reports.samples import NOON, call, log_of, read_log, record, request
 from tests.samples import wire
 
 POLL, NOTE = record("R", 5, "CFDMI90"), record("N", 9, "Started")

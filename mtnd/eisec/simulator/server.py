@@ -16,7 +16,8 @@ from mtnd.eisec.simulator.callers import Callers, load_callers
 DEFAULT_USERNAME = "AMBSVC1"
 DEFAULT_PASSWORD = "Simulate1"
 # What becomes of a change of password: an ignored one is not made, and an unanswered one is.
-ACCEPT, REFUSE, IGNORE, UNANSWERED = CHANGE_OUTCOMES = ("accept", "refuse", "ignore", "unanswered")
+ACCEPT, REFUSE, IGNORE = "accept", "refuse", "ignore"
+CHANGE_OUTCOMES = (ACCEPT, REFUSE, IGNORE, "unanswered")
 
 
 class Simulator:
