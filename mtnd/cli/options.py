@@ -9,7 +9,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import BinaryIO
 
-from mtnd.config import Config, load_config
+from mtnd.config import Config, load_config, schema
 from mtnd.config.addresses import HostPort, parse_host_port
 
 
@@ -49,6 +49,13 @@ def add_input(parser: ArgumentParser) -> None:
 
 def open_input(file: str | None) -> AbstractContextManager[BinaryIO]:
     return nullcontext(sys.stdin.buffer) if file in (None, "-") else Path(str(file)).open("rb")
+
+
+def agency_code(given: str) -> str:
+    try:
+        return schema.agency_code(given, Path())
+    except ValueError as error:
+        raise ArgumentTypeError(str(error)) from None
 
 
 def host_port(given: str) -> HostPort:

@@ -36,7 +36,7 @@ def configure(parser: ArgumentParser) -> None:
     add(
         "--agency",
         metavar="CODE",
-        type=_agency,
+        type=options.agency_code,
         default="SOT",
         help="the agency that the server takes us for (default: SOT, the County's test agency)",
     )
@@ -189,12 +189,6 @@ def _sum_up(reports: list[Report], as_json: bool) -> int:
 
 def _remark(text: str) -> None:
     print(visible(text), file=sys.stderr)
-
-
-def _agency(given: str) -> str:
-    if not re.fullmatch("[A-Za-z0-9]{3}", given):
-        raise ArgumentTypeError(f"must be three letters or digits, not {given!r}")
-    return given.upper()
 
 
 def _address(given: str) -> str:

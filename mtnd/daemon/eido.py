@@ -27,6 +27,7 @@ from mtnd.formatting import Json, rfc3339, without_nulls
 from mtnd.node.gateway import Gateway
 from mtnd.node.node import Node
 from mtnd.throttle import Throttle
+from mtnd.web.problems import NO_INCIDENT
 from mtnd.web.routing import Call, Route
 from mtnd.web.schemas import NUMBER, TEXT, record
 
@@ -124,10 +125,9 @@ class EidoPart(Part):
     # The API
 
     def routes(self) -> list[Route]:
-        summary = "The incident as a NENA EIDO."
-        problems = {404: "There is no such incident."}
-        path = "/v1/incidents/{id}/eido"
-        return [Route("GET", path, self._document, summary, {"type": "object"}, problems=problems)]
+        path, summary = "/v1/incidents/{id}/eido", "The incident as a NENA EIDO."
+        answer = {"type": "object"}
+        return [Route("GET", path, self._document, summary, answer, problems=NO_INCIDENT)]
 
     def schemas(self) -> dict[str, Json]:
         return {

@@ -11,9 +11,9 @@ from mtnd.config.schema import BadKey, agency_code, list_of, section, setting, t
 from mtnd.mpds.cells import Line
 from mtnd.mpds.findings import Finding, PlanError
 from mtnd.mtn import CodeTables
+from mtnd.reports.figures import LEVELS
 from mtnd.reports.period import parse_duration
 
-_LEVELS = ("E", "D", "C", "B", "A", "O", "3", "2")
 _COMMUNITY = re.compile("[A-Za-z0-9]{1,3}")
 _ID_HEADING = re.compile(r"(incident|call|run)?(id|number|no)?")
 _REASON_HEADING = re.compile(r"(exempt(ion)?)?(reasons?(for\w+)?)?")
@@ -35,8 +35,8 @@ def _community(value: Any, folder: Path) -> str:
 
 
 def _level(value: Any, folder: Path) -> str:
-    if value.upper() not in _LEVELS:
-        raise ValueError(f"is not a level; the levels are {', '.join(_LEVELS)}")
+    if value.upper() not in LEVELS:
+        raise ValueError(f"is not a level; the levels are {', '.join(LEVELS)}")
     return str(value.upper())
 
 

@@ -14,6 +14,8 @@ from mtnd.reports.tables import MAX_LISTED
 from mtnd.storage.log_files import Day, day_of
 
 NOT_GIVEN = "(none)"
+# The most urgent first.
+LEVELS = ("E", "D", "C", "B", "A", "O", "3", "2")
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
 # In the place of a time that an incident should have and lacks, and of one that it need not have.
@@ -181,9 +183,7 @@ def busiest_first(groups: Mapping[str, Group]) -> dict[str, Group]:
 
 
 def rank(level: str) -> tuple[int, str]:
-    """The most urgent first."""
-    order = list("EDCBAO32")
-    return order.index(level) if level in order else len(order), level
+    return LEVELS.index(level) if level in LEVELS else len(LEVELS), level
 
 
 def _joined(pairs: list[tuple[str, Group]]) -> dict[str, Group]:

@@ -15,7 +15,7 @@ from mtnd.node.desk import Done
 from mtnd.node.node import Node
 from mtnd.node.outbound import SendRequest
 from mtnd.web.messages import KEY_PARAMETER, digest_of, idempotency_key
-from mtnd.web.problems import invalid
+from mtnd.web.problems import NO_INCIDENT, invalid
 from mtnd.web.routing import Access, Call, Reply, Route, moment
 from mtnd.web.schemas import AGENCY, FLAG, TEXT, TIME, choice, record, ref
 
@@ -23,8 +23,7 @@ _AGENCY = re.compile("[A-Z0-9]{3}")
 _ID = re.compile("[ -~]{0,40}")
 _UNIT_STATUS = {"unit_id": {**TEXT, "minLength": 1}, "status": choice(*UNIT_STATUSES)}
 _WORDS = {**TEXT, "minLength": 1, "maxLength": MAX_MESSAGE}
-_UNKNOWN = {404: "There is no such incident."}
-_MAY_CONFLICT = {**_UNKNOWN, 409: "It does not apply to the incident as that now is."}
+_MAY_CONFLICT = {**NO_INCIDENT, 409: "It does not apply to the incident as that now is."}
 
 
 class DeskRoutes:
@@ -72,14 +71,14 @@ class DeskRoutes:
                 status=201,
                 body=record({"text": _WORDS}),
                 parameters=(KEY_PARAMETER,),
-                problems=_UNKNOWN,
+                problems=NO_INCIDENT,
             ),
             action(
                 "close",
                 self._close,
                 "Close an incident. Only its EIDO says so. Working units stay on it, unless freed.",
                 record({}, free_units=FLAG),
-                _UNKNOWN,
+                NO_INCIDENT,
             ),
             action(
                 "cancel",
@@ -91,7 +90,7 @@ class DeskRoutes:
                 "withdraw",
                 self._withdraw,
                 "No more units are needed. No message says so, as `notice` warns.",
-                problems=_UNKNOWN,
+                problems=NO_INCIDENT,
             ),
             action(
                 "telephoned",
@@ -103,7 +102,7 @@ class DeskRoutes:
                 self._seen,
                 "A person has seen its changes: all, or those `through` an `unseen.to`.",
                 record({}, through=TIME),
-                _UNKNOWN,
+                NO_INCIDENT,
             ),
             action(
                 "correct-time",

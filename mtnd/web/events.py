@@ -7,7 +7,7 @@ from mtnd.formatting import Json
 from mtnd.node.node import Node
 from mtnd.storage.tokens import FRESH_SECONDS, TokensInForce
 from mtnd.web.access import Board, Gate, require_full
-from mtnd.web.problems import invalid
+from mtnd.web.problems import NO_INCIDENT, invalid
 from mtnd.web.routing import JSON_TYPE, Call, Parameter, Route, whole_number
 from mtnd.web.schemas import FLAG, INTEGER, array, choice, record, ref
 from mtnd.web.stream import STREAM_TYPE, EventStream, forms_for
@@ -47,10 +47,7 @@ class EventRoutes:
                     Parameter("cad", "1 attaches the stream as the CAD.", choice("0", "1")),
                     Parameter("Last-Event-ID", "Overrides `after`.", INTEGER, "header"),
                 ),
-                problems={
-                    403: "A read-only token may not attach as the CAD.",
-                    404: "There is no such incident.",
-                },
+                problems={**NO_INCIDENT, 403: "A read-only token may not attach as the CAD."},
             )
         ]
 

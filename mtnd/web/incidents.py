@@ -10,7 +10,7 @@ from mtnd.formatting import Json, without_nulls
 from mtnd.node.node import Node
 from mtnd.storage.journal import Search
 from mtnd.storage.terms import query_terms, unit_term
-from mtnd.web.problems import invalid
+from mtnd.web.problems import NO_INCIDENT, invalid
 from mtnd.web.routing import PERIOD, Call, Parameter, Route
 from mtnd.web.schemas import FLAG, INTEGER, array, choice, record, ref
 
@@ -19,7 +19,6 @@ _log = Logger()
 _STATES = ("open", "closed", "all")
 _ORDERS = ("oldest", "newest")
 _FILTERS = ("q", "unit", "since", "until")
-_UNKNOWN = {404: "There is no such incident."}
 
 
 class IncidentRoutes:
@@ -62,7 +61,7 @@ class IncidentRoutes:
                 self._one,
                 "One incident, open or closed.",
                 ref("Incident"),
-                problems=_UNKNOWN,
+                problems=NO_INCIDENT,
             ),
         ]
 

@@ -2,7 +2,7 @@
 
 from mtnd import nemsis
 from mtnd.node.node import Node
-from mtnd.web.problems import Problem
+from mtnd.web.problems import NO_INCIDENT, Problem
 from mtnd.web.routing import Call, Reply, Route
 from mtnd.web.schemas import TEXT
 
@@ -23,5 +23,5 @@ def nemsis_route(node: Node) -> Route:
         "A NEMSIS 3.4 CADDataSet, with a record for each unit's response.",
         TEXT,
         content_types=(nemsis.MEDIA_TYPE,),
-        problems={404: "There is no such incident.", 409: "It is a test, or has had no unit."},
+        problems={**NO_INCIDENT, 409: "It is a test, or has had no unit."},
     )

@@ -6,6 +6,8 @@ from typing import Any
 from mtnd.formatting import Json, without_nulls
 
 PROBLEM_TYPE = "application/problem+json"
+# For a route's `problems`.
+NO_INCIDENT = {404: "There is no such incident."}
 
 
 class Problem(Exception):

@@ -47,7 +47,7 @@ class CatTests(LogTest):
             (("--since", "2025-02-01", "--until", "2025-01-01"), "must come before"),
             (("--timezone", "Mars"), "not a time zone"),
             (("--type", "request"), "not a message type"),
-            (("--agency", "FIRE"), "not an agency code"),
+            (("--agency", "FIRE"), "an agency code is three"),
         ):
             ran = self.log("cat", *options)
             self.assertEqual(ran.status, 2)

@@ -23,7 +23,7 @@ _FLAGS = {SENT: "S to  ", RECEIVED: "R from", UNDELIVERABLE: "U with", NOTE: "N 
 def configure(parser: ArgumentParser) -> None:
     for flag, metavar, reader, summary in (
         ("--incident", "ID", str.upper, "only this incident's messages"),
-        ("--agency", "CODE", reading.agency_code, "only messages to or from this other agency"),
+        ("--agency", "CODE", options.agency_code, "only messages to or from this other agency"),
         ("--type", "TYPE", _message_type, "only this type of message, as 01, or N for notes"),
     ):
         parser.add_argument(

@@ -13,7 +13,6 @@ from mtnd.cli import options
 from mtnd.cli.errors import Failed, WrongUse
 from mtnd.cli.output import warn
 from mtnd.mtn import CodeTables
-from mtnd.reports.attribution import AGENCY_CODE
 from mtnd.reports.files import find_files, scratch_file
 from mtnd.reports.logs import Logs, Progress, no_progress
 from mtnd.reports.period import Period, parse_moment
@@ -53,12 +52,6 @@ def add_kept_by(parser: ArgumentParser) -> None:
         default=[],
         help="the agency that kept the logs, or those at PATH; may be repeated",
     )
-
-
-def agency_code(given: str) -> str:
-    if not AGENCY_CODE.fullmatch(given.upper()):
-        raise ArgumentTypeError(f"{given!r} is not an agency code of three letters or digits")
-    return given.upper()
 
 
 def scope_of(arguments: Namespace) -> Scope:
@@ -131,7 +124,7 @@ def _named_authors(
 
 def _author(given: str) -> tuple[str, Path | None]:
     agency, _, path = given.partition("=")
-    return agency_code(agency), Path(path).expanduser() if path else None
+    return options.agency_code(agency), Path(path).expanduser() if path else None
 
 
 def _zone(given: str) -> ZoneInfo:
