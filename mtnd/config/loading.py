@@ -94,10 +94,10 @@ def _parse(text: str) -> dict[str, Any]:
     except RecursionError:
         raise ValueError("its lists or tables nest too deeply") from None
     except tomllib.TOMLDecodeError as error:
-        raise ValueError(f"not TOML: {error}{_culprit(text, str(error))}") from None
+        raise ValueError(f"not TOML: {error}{_character_at_fault(text, str(error))}") from None
 
 
-def _culprit(text: str, error: str) -> str:
+def _character_at_fault(text: str, error: str) -> str:
     """Name the character at fault, since a word processor's look like the right ones."""
     place = _PLACE.search(error)
     found = text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :][:1] if place else ""

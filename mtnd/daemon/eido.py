@@ -56,7 +56,7 @@ class EidoPart(Part):
         self._since: dict[_Link, float] = {}
         self._began = node.context.now()
         self._refusals = Throttle(reactor, burst=20, interval=300)
-        self._roll_call: Any = None
+        self._first_check: Any = None
         self._serving = False
         node.circuits.gateway = self
 
@@ -86,13 +86,15 @@ class EidoPart(Part):
             if not self._allows(socket):
                 socket.drop("the settings no longer allow it")
         self.node.work.submit(self._clear_unconfigured)
-        cancel(self._roll_call)
+        cancel(self._first_check)
         if config.eido:
-            self._roll_call = self.reactor.callLater(2 * config.timers.redial_max, self._call_roll)
+            self._first_check = self.reactor.callLater(
+                2 * config.timers.redial_max, self._report_never_subscribed
+            )
 
     async def stop(self) -> None:
         self._serving = False
-        cancel(self._roll_call)
+        cancel(self._first_check)
         self.notifier.admit({})
         for subscriber in self.subscribers.values():
             subscriber.stopTrying()
@@ -278,7 +280,7 @@ class EidoPart(Part):
         if self._serving and self._is_partner(link[0]) and link in self._configured():
             self.node.alerting.raise_soon(_outage(link), f"{_name(link)} is down: {why}")
 
-    def _call_roll(self) -> None:
+    def _report_never_subscribed(self) -> None:
         for link in self._configured():
             if link[1] == SERVER and link not in self._since and self._is_partner(link[0]):
                 self._went_down(link, "it has not subscribed since our start")

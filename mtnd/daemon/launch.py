@@ -72,7 +72,7 @@ class _Relay(io.TextIOBase):
         return len(text)
 
 
-def calm_garbage_collector() -> None:
+def tune_garbage_collector() -> None:
     """By default it walks every module and open incident again and again while traffic waits."""
     gc.freeze()
     gc.set_threshold(50_000)

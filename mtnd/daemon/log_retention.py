@@ -37,7 +37,9 @@ class LogRetention:
             packing.finish_interrupted(self._folder)
         return list(log_files.logs_in(self._folder))
 
-    async def tend(self, log: Path, settings: RetentionSettings, now: float) -> str | None:
+    async def pack_or_remove(
+        self, log: Path, settings: RetentionSettings, now: float
+    ) -> str | None:
         """Say what was done, if anything. Raises OSError or StorageError."""
         run = self._node.day_logs.run
         # A backup holds the folder, or the year rule moved the file: the next round will do.

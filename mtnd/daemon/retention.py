@@ -69,9 +69,9 @@ class RetentionPart(Part):
             self._round.cancel()
 
     def _begin(self) -> None:
-        self._round = Deferred.fromCoroutine(self._go_round())
+        self._round = Deferred.fromCoroutine(self._run_round())
 
-    async def _go_round(self) -> None:
+    async def _run_round(self) -> None:
         with _log.failuresHandled("A round of retention failed"):
             try:
                 await self._check_journal()
@@ -83,7 +83,7 @@ class RetentionPart(Part):
     async def _retain(self, settings: RetentionSettings) -> None:
         done: Tally[str] = Tally()
         faults: list[Exception] = []
-        for job in (self._tend_logs, self._prune_journal):
+        for job in (self._retain_logs, self._prune_journal):
             try:
                 await job(settings, done, faults)
             except (OSError, StorageError) as error:
@@ -98,7 +98,7 @@ class RetentionPart(Part):
         else:
             self.node.alerting.clear_soon(_FAILED)
 
-    async def _tend_logs(
+    async def _retain_logs(
         self, settings: RetentionSettings, done: Tally[str], faults: list[Exception]
     ) -> None:
         if not (settings.compress_logs or settings.log_days):
@@ -107,7 +107,7 @@ class RetentionPart(Part):
             if (now := self._trusted_time()) is None or self.node.day_logs.failing:
                 return
             try:
-                if outcome := await self._logs.tend(log, settings, now):
+                if outcome := await self._logs.pack_or_remove(log, settings, now):
                     self._count(done, f"logs_{outcome}", 1)
             except (OSError, StorageError) as error:
                 faults.append(error)

@@ -16,9 +16,9 @@ from mtnd.daemon.access import access_warnings
 from mtnd.daemon.https import HttpsFactory
 from mtnd.daemon.launch import (
     Launch,
-    calm_garbage_collector,
     raise_descriptor_limit,
     tell_systemd_ready,
+    tune_garbage_collector,
 )
 from mtnd.daemon.ownership import Owner, hand_over
 from mtnd.daemon.ports import Ports
@@ -70,7 +70,7 @@ class Daemon(Service):
         self._prepared = True
         make_steady(self._reactor)
         raise_descriptor_limit()
-        calm_garbage_collector()
+        tune_garbage_collector()
         with self._refusing_to_start():
             self._check_identity()
             self._listen(on_files=False)

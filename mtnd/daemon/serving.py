@@ -58,7 +58,7 @@ class Serving:
     """
 
     # How long the last packets and notes get to leave.
-    FAREWELL_SECONDS = 0.1
+    LAST_WRITES_SECONDS = 0.1
     # How long a part may hold up the shutdown note.
     PART_STOP_SECONDS = 10.0
 
@@ -120,7 +120,7 @@ class Serving:
     async def stop(self) -> None:
         await self.stop_parts()
         await self.pager.stop()
-        await deferLater(self._reactor, self.FAREWELL_SECONDS)
+        await deferLater(self._reactor, self.LAST_WRITES_SECONDS)
         await self.node.stop()
 
     def _review(self) -> None:

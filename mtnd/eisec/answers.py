@@ -58,7 +58,7 @@ def read_location(fields: Fields, now: float = 0) -> Location:
             return fixed
         return Location(status=SEARCHING, requery=USUAL_REQUERY)
     header = take_apart(name, layouts.HEADER)
-    location = _on_the_move(fields, name[:5].upper())
+    location = _handset_or_vehicle(fields, name[:5].upper())
     status = _status(header, location)
     return attrs.evolve(
         location,
@@ -89,7 +89,7 @@ def _fixed_line(fields: Fields) -> Location:
     )
 
 
-def _on_the_move(fields: Fields, mark: str) -> Location:
+def _handset_or_vehicle(fields: Fields, mark: str) -> Location:
     mobile = mark == layouts.MOBILE_MARK or (mark != layouts.VEHICLE_MARK and _is_handset(fields))
     values = _attributes(fields, layouts.MOBILE_LINES if mobile else layouts.VEHICLE_LINES)
     grid, point = _place(values)

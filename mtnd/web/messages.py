@@ -53,7 +53,7 @@ class MessageRoutes:
         # A person at the board or at a shell says nothing for a hung CAD, even with its token.
         if call.header("Authorization") and call.header("User-Agent") != "mtnd":
             self._node.cad.show_life(call.token.name)
-        event = await self._node.send(self._order(call))
+        event = await self._node.send(self._send_request(call))
         if event.flag != SENT:
             fate = "was not sent and will not be sent later: telephone them"
             if event.held:
@@ -66,7 +66,7 @@ class MessageRoutes:
             )
         return Reply(event.to_json(), 201)
 
-    def _order(self, call: Call) -> SendRequest:
+    def _send_request(self, call: Call) -> SendRequest:
         body = call.json(["to", "message", "location_id"])
         key = idempotency_key(call)
         digest = None if key is None else digest_of(body)
