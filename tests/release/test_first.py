@@ -33,7 +33,7 @@ SURFACE = json.loads((FIRST / "surface.json").read_text())
 SETTINGS = {
     "timezone": "UTC",
     "peers": {"CFD": {"calls_from": ["127.0.0.1"]}},
-    "timers": {"assignment": 0.2, "stale": 9e8},
+    "timers": {"assignment": 0.2, "stale": 9e8, "shift": 9e8},
 }
 THREE_ASKED_FOR, SLIPPED, MOVED, UNSERVED = (f"CFD400000000{number}" for number in range(1, 5))
 
