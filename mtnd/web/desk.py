@@ -76,7 +76,7 @@ class DeskRoutes:
             action(
                 "close",
                 self._close,
-                "Close an incident. Only its EIDO says so. Working units stay on it, unless freed.",
+                "Close an incident. Only its EIDO says so. Working units stay, unless freed.",
                 record({}, free_units=FLAG),
                 NO_INCIDENT,
             ),
@@ -89,7 +89,7 @@ class DeskRoutes:
             action(
                 "withdraw",
                 self._withdraw,
-                "No more units are needed. No message says so, as `notice` warns.",
+                "No more units are needed. No message says so.",
                 problems=NO_INCIDENT,
             ),
             action(
@@ -113,7 +113,7 @@ class DeskRoutes:
             action(
                 "undo-status",
                 self._undo_status,
-                "Take back a unit's present status. `notice` says if a Type 10 or EIDO told of it.",
+                "Take back a unit's present status. `notice` says what was sent.",
                 record(_UNIT_STATUS, agency=AGENCY, reason=TEXT),
             ),
         ]
