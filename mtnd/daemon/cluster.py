@@ -37,7 +37,7 @@ from mtnd.storage.postgres.lease import (
     members,
     show_life,
 )
-from mtnd.storage.postgres.moving import join
+from mtnd.storage.postgres.moving import join, remember_journal
 from mtnd.storage.tokens import TokensInForce
 from mtnd.threads import result_now
 from mtnd.web.routing import Route
@@ -83,7 +83,7 @@ class Cluster(Collector):
         self.settled: Deferred[None] = Deferred()
         self._standby: Standby | None = None
         self.serving = self._new_serving(None)
-        self._active = self._joined = self._stopping = False
+        self._active = self._joined = self._stopping = self._remembered = False
         self._since = context.now()
         self._lease: Lease | None = None
         self._seen: LeaseState | None = None
@@ -184,12 +184,23 @@ class Cluster(Collector):
 
     async def _join(self) -> None:
         if not self._joined:
-            await self._database.writer.read(lambda db: join(db, self._context.config))
+            # One that has seen events goes on, and raises events-lost.
+            config, running = self._context.config, self._announced > 0
+            await self._database.writer.read(lambda db: join(db, config, running))
             self._joined = True
+
+    def _remember_journal(self) -> None:
+        if not self._remembered:
+            self._remembered = True
+            self._database.slow.run(remember_journal, self._context.config).addErrback(
+                lambda why: _log.error("Cannot write in the state folder: {why}", why=why.value)
+            )
 
     def _note(self, seen: LeaseState) -> LeaseState:
         earlier, self._seen = self._seen, seen
         self._announced = max(self._announced, seen.announced)
+        if seen.stored:
+            self._remember_journal()
         if earlier is None or seen.renewal != earlier.renewal:
             self._seen_since = self._reactor.seconds()
             renewed = earlier and seen.holder and earlier.holder == seen.holder
@@ -256,6 +267,7 @@ class Cluster(Collector):
         doubtful = await self._doubtful_packets()
         serving = self._new_serving(lease)
         await self._start_node(serving.node, lease)
+        self._remember_journal()
         try:
             if lease.seconds_left and not self._stopping:
                 serving.start()

@@ -208,6 +208,24 @@ class MistakeTests(ClusterTest):
         wait_until(lambda: "also named a" in twin.get("/v1/status")["cluster"].get("problem", ""))
         wait_until(lambda: "Node b: it cannot open the EISEC account" in pages(a))
 
+    def test_a_node_that_has_had_a_journal_does_not_start_on_an_empty_one(self):
+        a, b = self.pair()
+        wait_until(lambda: all((node.state / "journal.owner").exists() for node in (a, b)))
+        b.stop()
+        a.stop()
+        self.database = self.server.new_database()
+        for node in (a, b):
+            node.settings["cluster"] = self.settings(node.name)
+            node.write_config()
+            self.assertEqual(node.launch().process.wait(PATIENCE), 1)
+            self.assertIn("the database is empty, but this node has had", node.diagnostics)
+        self.assertEqual(self.rows("SELECT 1 FROM pg_namespace WHERE nspname = 'mtnd'"), [])
+        del b.settings["cluster"]
+        b.write_config()
+        self.assertEqual(b.launch().process.wait(PATIENCE), 1)
+        shutil.rmtree(a.state)
+        self.acknowledged(a.start(), FIRST)
+
     def test_no_error_shows_the_password(self):
         place = f"127.0.0.1:{self.server.port}"
         for url, complaint in (

@@ -29,15 +29,27 @@ class Imported(NamedTuple):
     kept_in: Path | None
 
 
-def join(db: Connection, config: Config) -> None:
+def join(db: Connection, config: Config, loss_is_reported: bool = False) -> None:
     """Make the database ready for this node. Raises Unusable."""
     left_behind = config.state_dir / files.JOURNAL_FILE
     if left_behind.exists() and _is_empty(db, config):
         raise Unusable(
             f"the database is empty, and {left_behind} has not been moved into it: run "
-            "`mtnd cluster import`, or move that file away to start with nothing"
+            "`mtnd cluster import`, or move the state folder aside to start with nothing"
+        )
+    had_journal = (config.state_dir / files.OWNER_FILE).exists()
+    if had_journal and not loss_is_reported and _is_empty(db, config):
+        raise Unusable(
+            "the database is empty, but this node has had a journal: check cluster.database, "
+            f"import a backup, or move {config.state_dir} aside to start with nothing"
         )
     schema.prepare(db, config.agency)
+
+
+def remember_journal(config: Config) -> None:
+    """So that a later start can tell a lost or wrong database from a new one. Raises OSError."""
+    if not (file := config.state_dir / files.OWNER_FILE).exists():
+        write_private(file, f"{config.agency}\n".encode())
 
 
 def import_node(database: Database, config: Config) -> Imported:
