@@ -46,6 +46,7 @@ _log = Logger()
 
 _NO_STANDBY = AlertKey("no-standby")
 _EVENTS_LOST = AlertKey("events-lost")
+_IN_DOUBT = "These may not have left"
 _SERVED_BY_A_STANDBY = ("/healthz", "/v1/status", "/metrics")
 
 
@@ -346,7 +347,7 @@ class Cluster(Collector):
         if doubtful:
             named = doubtful[-self.MOST_NAMED :]
             more = f", and {len(doubtful) - len(named)} before those" * (doubtful != named)
-            advice += f". These may not have left: {', '.join(named)}{more}"
+            advice += f". {_IN_DOUBT}: {', '.join(named)}{more}"
         if before and before.node != self._name:
             how = f"stopped answering. {advice}" if before.holder else "handed over"
             text = f"Node {self._name} has taken over from node {before.node}, which {how}"
@@ -359,7 +360,9 @@ class Cluster(Collector):
 
         def step() -> None:
             for earlier in node.work.alerts.of_cause("takeover"):
-                node.alerting.clear(earlier)
+                # Packets in doubt stay until a person has seen to them.
+                if (alert := node.work.alerts.get(earlier)) and _IN_DOUBT not in alert.text:
+                    node.alerting.clear(earlier)
             # Each one is news, and so has a key of its own.
             node.alerting.raise_alert(AlertKey("takeover", topic=str(node.work.next_seq)), text)
 

@@ -118,6 +118,9 @@ class TakeoverTests(ClusterTest):
         b.stop()
         self.wait_active(a)
         self.acknowledged(a, "CFD4000000003")
+        in_doubt, latest = (alert["text"] for alert in alerts(a, "takeover"))
+        self.assertIn(f"the Type 02 for {FIRST}", in_doubt)
+        self.assertEqual(latest, "Node a has taken over from node b, which handed over")
 
 
 class OutageTests(ClusterTest):
