@@ -242,7 +242,7 @@ class Cluster(Collector):
             fault = f"it could not start to serve: {error}"
         finally:
             self._announced = max(self._announced, lease.announced)
-            await self._briefly(lease.release())
+            await self._briefly(lease.release(lapsed=self._interrupted))
         if fault and self._standby:
             self._standby.fail(fault)
             self._settle()

@@ -142,6 +142,21 @@ class OutageTests(ClusterTest):
         wait_until(lambda: SECOND in pages(a) and "is active again" in pages(a))
         self.acknowledged(a, "CFD4000000003")
 
+    def test_the_takeover_that_ends_an_outage_is_not_called_a_handover(self):
+        a, b = self.relayed("a", self.server).start(), self.member("b").start()
+        b.process.send_signal(signal.SIGSTOP)
+        a.relays[0].open.clear()
+        wait_until(lambda: "has lost the lease" in a.diagnostics)
+        # It may give the lease up, but not take it again.
+        [(held,)] = self.rows("SELECT holder FROM mtnd.lease")
+        self.rows(f"ALTER TABLE mtnd.lease ADD CHECK (node = 'b' OR holder LIKE '{held}%')")
+        a.relays[0].open.set()
+        wait_until(lambda: self.rows("SELECT 1 FROM mtnd.lease WHERE seconds = 0"))
+        b.process.send_signal(signal.SIGCONT)
+        self.wait_active(b)
+        [alert] = wait_until(lambda: alerts(b, "takeover"))
+        self.assertIn("from node a, which stopped answering. Requests that got no", alert["text"])
+
     def test_a_node_that_starts_without_its_database_pages_and_waits_for_it(self):
         a = self.relayed("a", self.server)
         a.relays[0].open.clear()

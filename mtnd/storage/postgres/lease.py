@@ -93,10 +93,12 @@ class Lease:
     def renew(self) -> "Deferred[None]":
         return self._session.write(self._renew)
 
-    def release(self) -> "Deferred[object]":
+    def release(self, lapsed: bool = False) -> "Deferred[object]":
+        """One that `lapsed` is left as run out, so the next holder knows of a gap in service."""
         self.lost = True
-        query = "UPDATE lease SET holder = NULL, announced = %s WHERE holder = %s"
-        return self._session.read(lambda db: db.rows(query, self.announced, self.holder))
+        left = f"{self.holder} lapsed" if lapsed else None
+        query = "UPDATE lease SET holder = %s, seconds = 0, announced = %s WHERE holder = %s"
+        return self._session.read(lambda db: db.rows(query, left, self.announced, self.holder))
 
     def fenced(self, job: Callable[[Connection, str, int], _T]) -> "Deferred[_T]":
         """`job` passes the holder and epoch to the database's `fence`."""
