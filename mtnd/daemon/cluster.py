@@ -89,6 +89,8 @@ class Cluster(Collector):
         self._lease: Lease | None = None
         self._seen: LeaseState | None = None
         self._seen_since = 0.0
+        # What the database last said of the lease, and of the nodes, is shown until then.
+        self._seen_until = self._members_until = 0.0
         self._predecessor: LeaseState | None = None
         self._interrupted = self._name_taken = False
         self._announced = 0
@@ -127,8 +129,9 @@ class Cluster(Collector):
 
     def status(self) -> Json:
         active = self._name if self._active else None
-        if not self._active and self._seen and self._seen.holder and not self._seems_free():
-            active = self._seen.node
+        seen = self._seen if self._reactor.seconds() < self._seen_until else None
+        if not self._active and seen and seen.holder and not self._seems_free():
+            active = seen.node
         cluster = without_nulls(
             role="active" if self._active else "standby",
             node=self._name,
@@ -136,14 +139,17 @@ class Cluster(Collector):
             active=active,
             problem=self._problem(),
             synchronous=self._replicated,
-            nodes=[without_nulls(**member._asdict()) for member in self._members],
+            nodes=[without_nulls(**member._asdict()) for member in self._known_members()],
         )
         return {"cluster": cluster} | ({} if self._active else {"seq": self._announced})
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
         yield GaugeMetricFamily("mtnd_cluster_active", "Whether this node serves.", self._active)
-        ready = sum(member.up and not member.problem for member in self._members)
+        ready = sum(member.up and not member.problem for member in self._known_members())
         yield GaugeMetricFamily("mtnd_cluster_nodes_up", "Nodes that could serve.", ready)
+
+    def _known_members(self) -> list[Member]:
+        return self._members if self._reactor.seconds() < self._members_until else []
 
     def _begin(self) -> None:
         self._tasks = [Deferred.fromCoroutine(job) for job in (self._run(), self._keep_in_touch())]
@@ -199,6 +205,7 @@ class Cluster(Collector):
 
     def _note(self, seen: LeaseState) -> LeaseState:
         earlier, self._seen = self._seen, seen
+        self._seen_until = self._reactor.seconds() + self._seconds
         self._announced = max(self._announced, seen.announced)
         if seen.stored:
             self._remember_journal()
@@ -322,6 +329,7 @@ class Cluster(Collector):
         serving.cut_off(why)
         if self._active:
             self._interrupted = True
+            self._announced = max(self._announced, lease.announced)
             _log.error("{why}, and has dropped its circuits", why=why)
             self._become_standby(self._new_serving(None))
         if self._standby:
@@ -372,6 +380,8 @@ class Cluster(Collector):
 
     def _new_serving(self, lease: Lease | None) -> Serving:
         def refusal(route: Route) -> str | None:
+            if route.path == "/healthz" and not lease and serving.node.work.failure:
+                return f"node {self._name} cannot take over; GET /v1/status gives the cause"
             if route.path in _SERVED_BY_A_STANDBY or (lease and lease.seconds_left):
                 return None
             return f"node {self._name} is a standby; ask the active node"
@@ -410,6 +420,7 @@ class Cluster(Collector):
         # This also gives the others a first token that has changed.
         self._tokens.refresh()
         self._members, replicated = await self._database.upkeep.read(exchange)
+        self._members_until = self._reactor.seconds() + self._seconds
         if not replicated and self._replicated is not False:
             _log.warn(
                 "The database has no synchronous replica, so what was acknowledged can be lost "

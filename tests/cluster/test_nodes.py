@@ -142,6 +142,20 @@ class OutageTests(ClusterTest):
         wait_until(lambda: SECOND in pages(a) and "is active again" in pages(a))
         self.acknowledged(a, "CFD4000000003")
 
+    def test_a_node_without_its_database_does_not_show_what_it_can_no_longer_know(self):
+        a, b = (self.relayed(name, self.server).start() for name in "ab")
+        wait_until(lambda: all(b"nodes_up 2" in node.get("/metrics") for node in (a, b)))
+        self.acknowledged(a, FIRST)
+        last = a.get("/v1/status")["seq"]
+        for node in (a, b):
+            node.relays[0].open.clear()
+        for node in (a, b):
+            wait_until(lambda node=node: "/v1/status" in str(node.request("GET", "/healthz").body))
+            wait_until(lambda node=node: b"nodes_up 0" in node.get("/metrics"))
+            cluster = node.get("/v1/status")["cluster"]
+            self.assertEqual((cluster.get("active"), cluster["nodes"]), (None, []))
+        self.assertGreaterEqual(a.get("/v1/status")["seq"], last)
+
     def test_the_takeover_that_ends_an_outage_is_not_called_a_handover(self):
         a, b = self.relayed("a", self.server).start(), self.member("b").start()
         b.process.send_signal(signal.SIGSTOP)
