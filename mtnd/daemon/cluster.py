@@ -32,6 +32,7 @@ from mtnd.storage.postgres.lease import (
     Lease,
     LeaseState,
     Member,
+    alive_until,
     is_replicated,
     lease_state,
     members,
@@ -93,6 +94,8 @@ class Cluster(Collector):
         self._seen_until = self._members_until = 0.0
         self._predecessor: LeaseState | None = None
         self._interrupted = self._name_taken = False
+        self._own_sign: float | None = None
+        self._strange_sign_until = self._twin_until = 0.0
         self._announced = 0
         self._members: list[Member] = []
         self._replicated: bool | None = None
@@ -411,16 +414,21 @@ class Cluster(Collector):
             await self._pause(self._seconds / self.RENEWALS_PER_LEASE)
 
     async def _hear_of_others(self) -> None:
-        def exchange(db: Connection) -> tuple[list[Member], bool]:
-            show_life(db, self._name, self._seconds, self._problem())
-            return members(db), is_replicated(db)
+        def exchange(db: Connection) -> tuple[list[Member], bool, bool]:
+            # Forgotten first, since a sign whose answer is lost may still land.
+            own, self._own_sign = self._own_sign, None
+            strange = own is not None and (alive_until(db, self._name) or 0) > own
+            self._own_sign = show_life(db, self._name, self._seconds, self._problem())
+            return members(db), is_replicated(db), strange
 
         if not self._joined or self._name_taken:
             return
         # This also gives the others a first token that has changed.
         self._tokens.refresh()
-        self._members, replicated = await self._database.upkeep.read(exchange)
+        self._members, replicated, strange = await self._database.upkeep.read(exchange)
         self._members_until = self._reactor.seconds() + self._seconds
+        if strange and self._standby:
+            self._note_strange_sign()
         if not replicated and self._replicated is not False:
             _log.warn(
                 "The database has no synchronous replica, so what was acknowledged can be lost "
@@ -431,6 +439,15 @@ class Cluster(Collector):
             await self._standby.check_account(self._database.upkeep.run)
         elif self._active and not self._stopping:
             self._report_standbys()
+
+    def _note_strange_sign(self) -> None:
+        """A sign of life in our name. One may be our own, landing late; two are a twin's."""
+        now = self._reactor.seconds()
+        if now < self._strange_sign_until:
+            if now >= self._twin_until:
+                _log.critical("Another node is named {name}: rename one", name=self._name)
+            self._twin_until = now + self._seconds
+        self._strange_sign_until = now + self._seconds
 
     def _report_standbys(self) -> None:
         others = [member for member in self._members if member.name != self._name]
@@ -452,6 +469,8 @@ class Cluster(Collector):
         if self._name_taken:
             return f"the active node is also named {self._name}"
         standby = self._standby
+        if standby and self._reactor.seconds() < self._twin_until:
+            return f"another node is also named {self._name}"
         return standby.problem if standby else None
 
     def _settle(self) -> None:

@@ -240,6 +240,15 @@ class MistakeTests(ClusterTest):
         wait_until(lambda: "also named a" in twin.get("/v1/status")["cluster"].get("problem", ""))
         wait_until(lambda: "Node b: it cannot open the EISEC account" in pages(a))
 
+    def test_two_standbys_with_one_name_are_reported_until_one_stops(self):
+        a, b = self.pair()
+        twin = self.member("b").start()
+        wait_until(lambda: "Node b: another node is also named b" in pages(a))
+        wait_until(lambda: all("rename one" in node.diagnostics for node in (b, twin)))
+        twin.stop()
+        wait_until(lambda: "problem" not in b.get("/v1/status")["cluster"])
+        wait_until(lambda: not alerts(a, "no-standby"))
+
     def test_a_node_that_has_had_a_journal_does_not_start_on_an_empty_one(self):
         a, b = self.pair()
         wait_until(lambda: all((node.state / "journal.owner").exists() for node in (a, b)))

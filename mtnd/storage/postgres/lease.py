@@ -137,14 +137,23 @@ class Lease:
         self._expiry = sent + self._database.lease_seconds * _SHARE_TRUSTED
 
 
-def show_life(db: Connection, node: str, seconds: float, problem: str | None) -> None:
-    """This goes by the database's clock, since it decides only what people are told."""
-    db.rows(
+def show_life(db: Connection, node: str, seconds: float, problem: str | None) -> float:
+    """Give `alive_until`. It goes by the database's clock: it decides only what people are told."""
+    until: float = db.value(
         "INSERT INTO nodes VALUES (%s, %s, now() + make_interval(secs => %s), %s) "
         "ON CONFLICT (name) DO UPDATE "
-        "SET (version, until, problem) = (excluded.version, excluded.until, excluded.problem)",
+        "SET (version, until, problem) = (excluded.version, excluded.until, excluded.problem) "
+        "RETURNING extract(epoch FROM until)::float8",
         *(node, __version__, seconds, problem),
     )
+    return until
+
+
+def alive_until(db: Connection, node: str) -> float | None:
+    """As its last sign of life has it."""
+    query = "SELECT extract(epoch FROM until)::float8 FROM nodes WHERE name = %s"
+    until: float | None = db.value(query, node)
+    return until
 
 
 def members(db: Connection) -> list[Member]:
