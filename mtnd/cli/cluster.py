@@ -9,6 +9,7 @@ from pathlib import Path
 
 from mtnd.cli import options
 from mtnd.cli.output import print_json, say
+from mtnd.reports.tables import counted
 from mtnd.storage.stores import open_database
 
 _ENDINGS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
@@ -41,7 +42,8 @@ def _import(arguments: Namespace) -> None:
     if arguments.json:
         print_json(done._asdict() | {"kept_in": str(done.kept_in)})
         return
-    say(f"Imported {done.events} events, {done.incidents} incidents and {done.tokens} tokens")
+    events, incidents, tokens = map(counted, done[:3], ("event", "incident", "token"))
+    say(f"Imported {events}, {incidents} and {tokens}")
     say(f"The old files are in {done.kept_in}. They hold patients' details, so remove them soon")
     if config.eisec:
         say("Copy the EISEC key to each other node, since it is not in the database")

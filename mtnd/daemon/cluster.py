@@ -39,6 +39,7 @@ from mtnd.storage.postgres.lease import (
     show_life,
 )
 from mtnd.storage.postgres.moving import join, remember_journal
+from mtnd.storage.sqlite.files import JOURNAL_FILE
 from mtnd.storage.tokens import TokensInForce
 from mtnd.threads import result_now
 from mtnd.web.routing import Route
@@ -117,6 +118,11 @@ class Cluster(Collector):
             raise
         except StorageError as error:
             _log.error("Waiting for the database: {error}", error=error)
+        if (unused := self._context.config.state_dir / JOURNAL_FILE).exists():
+            _log.warn(
+                "{file} is not used: only `mtnd cluster import`, on a new database, takes it in",
+                file=unused,
+            )
         self._become_standby(self.serving)
         self._reactor.callWhenRunning(self._begin)
 

@@ -29,7 +29,7 @@ class ImportTests(ClusterTest):
         self.assertIn("run `mtnd cluster import`", a.diagnostics)
         done = a.mtnd("cluster", "import")
         self.assertEqual(done.returncode, 0, done.err)
-        self.assertIn("not empty", a.mtnd("cluster", "import").err)
+        self.assertIn("no journal left to move in", a.mtnd("cluster", "import").err)
         [(imported,)] = self.rows("SELECT count(*) FROM mtnd.events")
         self.assertIn(f"Imported {imported} events", done.out)
         a.start()
@@ -51,6 +51,13 @@ class ImportTests(ClusterTest):
         self.assertIn("cannot read the tokens", a.mtnd("cluster", "import").err)
         self.assertEqual(self.rows("SELECT 1 FROM pg_namespace WHERE nspname = 'mtnd'"), [])
         self.assertEqual(lasting(contents(a.state)), lasting(before))
+
+    def test_a_journal_is_not_imported_into_a_database_in_use_nor_passed_over_in_silence(self):
+        self.member("b").start()
+        a = self.first_release()
+        self.assertIn("import into a new database", a.mtnd("cluster", "import").err)
+        a.start()
+        wait_until(lambda: "journal.sqlite3 is not used" in a.diagnostics)
 
     def test_a_running_node_is_not_imported(self):
         a = self.provider()
@@ -78,6 +85,7 @@ class BackupTests(ClusterTest):
         for command in (("backup", "--restore", copy), ("cluster", "import")):
             done = c.mtnd(*command)
             self.assertEqual(done.returncode, 0, done.err)
+        self.assertIn(" events, 1 incident and 2 tokens", done.out)
         self.assertEqual(self.rows("SELECT sealed FROM mtnd.secrets"), [(account,)])
         for node in (single.start(), c.start()):
             self.assertEqual(node.events()[: len(events)], events)

@@ -115,11 +115,12 @@ def _is_empty(db: Connection, config: Config) -> bool:
 
 
 def _require_empty(db: Connection, config: Config) -> None:
-    if not _is_empty(db, config):
-        raise StorageError(
-            "the database is not empty, so nothing was imported; import into a new database, "
-            "before any node has started on it"
-        )
+    if _is_empty(db, config):
+        return
+    advice = "import into a new database, before any node has started on it"
+    if not (config.state_dir / files.JOURNAL_FILE).exists():
+        advice = f"{config.state_dir} has no journal left to move in, so just start the node"
+    raise StorageError(f"the database is not empty, so nothing was imported; {advice}")
 
 
 def _fill(
