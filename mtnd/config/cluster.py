@@ -10,6 +10,9 @@ from mtnd.config.schema import BadKey, seconds, section, setting
 
 _NODE = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,39}")
 _LEASES = (1, 300)
+_FILES = ("passfile", "sslcert", "sslkey", "sslrootcert", "sslcrl", "sslcrldir")
+# To libpq these are not files: nothing, the system's authorities, and a key in an engine.
+_NO_FILE = re.compile(r"|system|[^/]+:.*")
 _FORM = (
     "must be a libpq connection string, like postgresql://mtnd@db1,db2/mtnd; in that form, "
     "write a password's @, / and % as %40, %2F and %25"
@@ -17,14 +20,18 @@ _FORM = (
 
 
 class _Secret(str):
+    folder = Path()
+
     def __repr__(self) -> str:
         return "'...'"
 
 
-def _connection_string(value: Any, folder: Path) -> str:
+def _connection_string(value: Any, folder: Path) -> _Secret:
     if not isinstance(value, str) or not value.strip() or "\0" in value:
         raise ValueError(_FORM)
-    return _Secret(value)
+    secret = _Secret(value)
+    secret.folder = folder
+    return secret
 
 
 def _node_name(value: Any, folder: Path) -> str:
@@ -35,7 +42,7 @@ def _node_name(value: Any, folder: Path) -> str:
 
 @frozen
 class ClusterSettings:
-    database: str = setting(_connection_string)
+    database: _Secret = setting(_connection_string)
     node: str = setting(_node_name)
     lease: float = setting(seconds, 5.0)
 
@@ -58,6 +65,9 @@ class ClusterSettings:
         host, port, name = (str(options.get(key, "")) for key in ("host", "port", "dbname"))
         if "@" in host[1:] + name or not re.fullmatch("[0-9,]*", port):
             raise BadKey("database", _FORM)
+        for key in _FILES:
+            if not _NO_FILE.fullmatch(file := str(options.get(key, ""))):
+                options[key] = str(self.database.folder / file)
         return options
 
     def load_files(self) -> None:

@@ -86,6 +86,21 @@ class StoringTests(StoringSuite, PostgresTest):
         self.assertEqual(kept, [("eisec.account", b"e"), ("eisec.account.previous", b"\0a")])
 
 
+class SettingsTests(SynchronousTestCase):
+    def test_a_file_in_the_connection_string_is_relative_to_the_settings(self):
+        given = "passfile=pgpass sslcert=/tls/a.pem sslrootcert=system sslkey=pkcs11:a"
+        settings = {"agency": "AMR", "cluster": {"database": given, "node": "a"}}
+        self.assertEqual(
+            config_from(settings, Path("/etc/mtnd")).cluster.connection_options(),
+            {
+                "passfile": "/etc/mtnd/pgpass",
+                "sslcert": "/tls/a.pem",
+                "sslrootcert": "system",
+                "sslkey": "pkcs11:a",
+            },
+        )
+
+
 class SearchingTests(SearchingSuite, PostgresTest):
     pass
 
