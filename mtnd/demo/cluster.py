@@ -13,7 +13,10 @@ from mtnd.demo.postgres import LocalPostgres
 from mtnd.formatting import Json
 
 _NODES = ("a", "b")
-_REQUEST = "--as SOT --type 01 --equipment A --street Elm --determinant 10D1"
+_REQUEST = (
+    "--as SOT --determinant 10D01 --number 12 --street Elm --community CON "
+    "--position 37.978,-122.031"
+)
 _CONFIG = """\
 agency = "AMR"
 [server]

@@ -315,7 +315,7 @@ class DemoTests(ClusterTest):
                 news = next(n for n in map(json.loads, demo.stdout) if n["role"] == "active")
                 sending = news["text"].partition("mtnd send ")[2].partition("\n")[0]
                 done = run_mtnd("send", *sending.split(), cwd=scratch)
-                self.assertEqual(done.returncode, 0, done.err)
+                self.assertEqual((done.returncode, done.err), (0, ""))
             finally:
                 demo.terminate()
         self.assertEqual((demo.returncode, list(scratch.iterdir())), (0, []))
