@@ -75,7 +75,7 @@ class AppendixFTests(AcceptanceTest):
         return incident_id
 
     def test_an_upgraded_node_agrees_on_it_and_on_a_larger_incident_across_kill_9(self):
-        amr = upgraded(self, timers={"stale": 9e8}).start()
+        amr = upgraded(self, timers={"assignment": 120}).start()
         cfd = self.requestor(amr)
         first = self.carry_appendix_f(amr, cfd)
         three = REQUEST | {"equipment_count": 3, "response_code": "A", "determinant": "26A01"}

@@ -40,7 +40,8 @@ THREE_ASKED_FOR, SLIPPED, MOVED, UNSERVED = (f"CFD400000000{number}" for number 
 
 def upgraded(test, **settings):
     """AMR, not started yet, in a copy of the state folder."""
-    node = test.node("AMR", **SETTINGS | settings)
+    timers = SETTINGS["timers"] | settings.get("timers", {})
+    node = test.node("AMR", **SETTINGS | settings | {"timers": timers})
     shutil.copytree(FIRST / "state", node.state)
     return node
 
