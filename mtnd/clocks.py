@@ -1,8 +1,9 @@
 """Two kinds of time: timers run on a steady clock, and records carry the wall clock."""
 
 import time
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Hashable
+from heapq import heapify, heappop, heappush
+from typing import Any, Generic, TypeVar
 
 from twisted.internet.interfaces import IDelayedCall, IReactorTime
 from twisted.internet.task import LoopingCall
@@ -10,6 +11,7 @@ from twisted.logger import Logger
 
 WallClock = Callable[[], float]
 
+_Key = TypeVar("_Key", bound=Hashable)
 _log = Logger()
 
 
@@ -43,6 +45,56 @@ class PollWatch:
     def tick(self) -> None:
         now = self._clock.seconds()
         after_polls(self._clock, self.POLLS, lambda: setattr(self, "earliest_arrival", now))
+
+
+class Deadlines(Generic[_Key]):
+    """Many timers on one of the reactor's, whose own heap is ordered by slow comparisons.
+
+    Keys must be comparable, for when two are due together.
+    """
+
+    def __init__(self, clock: IReactorTime, run_out: Callable[[_Key], object]) -> None:
+        self._clock = clock
+        self._run_out = run_out
+        self._due: dict[_Key, float] = {}
+        # It may also hold deadlines that have been discarded.
+        self._heap: list[tuple[float, _Key]] = []
+        self._timer: IDelayedCall | None = None
+
+    def __contains__(self, key: _Key) -> bool:
+        return key in self._due
+
+    def add(self, key: _Key, due: float) -> None:
+        self._due[key] = due
+        heappush(self._heap, entry := (due, key))
+        if self._heap[0] is entry:
+            self._wait()
+
+    def discard(self, key: _Key) -> None:
+        self._due.pop(key, None)
+        if len(self._heap) > 2 * len(self._due):
+            self._heap = [(due, key) for key, due in self._due.items()]
+            heapify(self._heap)
+            self._wait()
+
+    def stop(self) -> None:
+        cancel(self._timer)
+
+    def _wait(self) -> None:
+        cancel(self._timer)
+        if self._heap:
+            left = max(self._heap[0][0] - self._clock.seconds(), 0)
+            self._timer = self._clock.callLater(left, self._fire, self._heap[0][0])
+
+    def _fire(self, awaited: float) -> None:
+        now = max(self._clock.seconds(), awaited)
+        while self._heap and self._heap[0][0] <= now:
+            due, key = heappop(self._heap)
+            if self._due.get(key) == due:
+                del self._due[key]
+                with _log.failuresHandled("A timer failed"):
+                    self._run_out(key)
+        self._wait()
 
 
 def every(clock: IReactorTime, interval: float, job: Callable[[], object]) -> LoopingCall:

@@ -1,3 +1,4 @@
+import random
 from types import SimpleNamespace
 
 from twisted.internet.task import Clock
@@ -30,3 +31,38 @@ class ClockTests(SynchronousTestCase):
         for timer in timers * 2:
             clocks.cancel(timer)
         self.assertEqual(clock.getDelayedCalls(), [])
+
+
+class DeadlineTests(SynchronousTestCase):
+    def test_they_run_out_just_as_separate_timers_would(self):
+        pick, clock = random.Random(1), Clock()
+        shared, separate, timers = [], [], {}
+        deadlines = clocks.Deadlines(clock, shared.append)
+        for _ in range(5000):
+            key = pick.randrange(300)
+            clocks.cancel(timers.pop(key, None))
+            deadlines.discard(key)
+            if pick.random() < 0.6:
+                delay = pick.choice([pick.uniform(0, 20), pick.uniform(0, 2000)])
+                timers[key] = clock.callLater(delay, separate.append, key)
+                deadlines.add(key, timers[key].getTime())
+            clock.advance(pick.choice([0, 0, 0.01, 0.01, 1]))
+            self.assertEqual(shared, separate)
+            self.assertEqual(key in deadlines, key in timers and bool(timers[key].active()))
+        self.assertGreater(len(shared), 500)
+
+    def test_discarded_ones_do_not_pile_up(self):
+        deadlines = clocks.Deadlines(Clock(), print)
+        deadlines.add(-1, 30)
+        for key in range(5000):
+            deadlines.add(key, 60)
+            deadlines.discard(key)
+        self.assertLess(len(deadlines._heap), 5)
+
+    def test_a_fault_in_one_costs_no_other(self):
+        clock, done = Clock(), []
+        deadlines = clocks.Deadlines(clock, lambda key: done.append(1 / key))
+        for key, due in ((0, 1), (1, 1), (2, 2)):
+            deadlines.add(key, due)
+        clock.pump([1, 1])
+        self.assertEqual((done, len(self.flushLoggedErrors(ZeroDivisionError))), ([1, 0.5], 1))

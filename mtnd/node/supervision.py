@@ -3,10 +3,9 @@
 from collections.abc import Iterable
 from functools import partial
 
-from twisted.internet.interfaces import IDelayedCall
 from twisted.internet.task import LoopingCall
 
-from mtnd.clocks import after_polls, cancel, every
+from mtnd.clocks import Deadlines, after_polls, cancel, every
 from mtnd.dispatch.alerts import AlertKey
 from mtnd.dispatch.events import CLIENT
 from mtnd.dispatch.facts import NO_ACKNOWLEDGMENT
@@ -34,7 +33,9 @@ class Supervision:
         self._alerting = alerting
         self._incidents = incidents
         self._circuits = circuits
-        self._timers: dict[str, dict[Wait, IDelayedCall]] = {}
+        # Each incident's timers, of which those that have not run out have a deadline.
+        self._waits: dict[str, list[Wait]] = {}
+        self._deadlines = Deadlines(work.context.clock, self._run_out)
         # Each open incident's latest traffic: by the wall clock, and by the steady one.
         self._last_traffic: dict[str, tuple[float, float]] = {}
         self._waited: dict[tuple[str, int], float] = {}
@@ -50,9 +51,7 @@ class Supervision:
     def stop(self) -> None:
         cancel(self._sweeper)
         self._sweeper = None
-        for timers in self._timers.values():
-            for timer in timers.values():
-                cancel(timer)
+        self._deadlines.stop()
 
     def time_from(self, incident_id: str, need: int, since: float) -> None:
         """As an effect: a request of this commit may have waited here since then."""
@@ -64,14 +63,13 @@ class Supervision:
             return
         for incident in incidents:
             self._note_traffic(incident)
-            old = self._timers.pop(incident.id, {})
+            old = self._waits.pop(incident.id, ())
             if waits := incident.timers():
-                self._timers[incident.id] = {
-                    wait: old.pop(wait) if wait in old else self._arm(incident.id, wait)
-                    for wait in waits
-                }
-            for timer in old.values():
-                cancel(timer)
+                self._waits[incident.id] = waits
+            for wait in set(waits).difference(old) if old else waits:
+                self._arm(incident.id, wait)
+            for wait in set(old).difference(waits) if old else ():
+                self._deadlines.discard((incident.id, wait))
         self._waited.clear()
 
     def _note_traffic(self, incident: StoredIncident) -> None:
@@ -83,21 +81,18 @@ class Supervision:
             known = incident.updated, self._work.context.on_steady_clock(incident.updated)
         self._last_traffic[incident.id] = known
 
-    def _limit(self, wait: Wait) -> float:
-        timers = self._work.context.config.timers
-        return timers.reply if wait.timer == NO_ACKNOWLEDGMENT else timers.assignment
-
-    def _arm(self, incident_id: str, wait: Wait) -> IDelayedCall:
+    def _arm(self, incident_id: str, wait: Wait) -> None:
         context = self._work.context
-        since = context.on_steady_clock(wait.since)
+        since, timers = context.on_steady_clock(wait.since), context.config.timers
         if wait.timer == NO_ACKNOWLEDGMENT:
-            since = self._waited.get((incident_id, wait.number), since)
-        left = max(since + self._limit(wait) - context.clock.seconds(), 0)
-        return context.clock.callLater(left, self._run_out, incident_id, wait)
+            due = self._waited.get((incident_id, wait.number), since) + timers.reply
+        else:
+            due = since + timers.assignment
+        self._deadlines.add((incident_id, wait), due)
 
-    def _run_out(self, incident_id: str, wait: Wait) -> None:
+    def _run_out(self, timer: tuple[str, Wait]) -> None:
         """After a stall of ours the answer may be lying unread, so the sockets come first."""
-        after_polls(self._work.context.clock, 2, partial(self._submit_report, incident_id, wait))
+        after_polls(self._work.context.clock, 2, partial(self._submit_report, *timer))
 
     def _submit_report(self, incident_id: str, wait: Wait, tries: int = 20) -> None:
         incident = self._work.incidents.committed.get(incident_id)
@@ -121,9 +116,9 @@ class Supervision:
 
     def _report_overdue(self) -> None:
         """A timer's step may be among those lost while the journal failed."""
-        for incident_id, timers in self._timers.items():
-            for wait, timer in timers.items():
-                if not timer.active():
+        for incident_id, waits in self._waits.items():
+            for wait in waits:
+                if (incident_id, wait) not in self._deadlines:
                     self._report(incident_id, wait)
 
     def _sweep(self) -> None:
