@@ -9,7 +9,7 @@ from twisted.internet.protocol import connectionDone
 from twisted.python.failure import Failure
 from zope.interface import Interface
 
-from mtnd.circuits.delivery import Deliveries
+from mtnd.circuits.delivery import Deliveries, write_directly
 from mtnd.circuits.framed import FramedProtocol
 from mtnd.circuits.tls import Proof
 from mtnd.framing import Oversized
@@ -72,7 +72,7 @@ class Circuit(FramedProtocol):
     ) -> None:
         """No byte of it leaves after the deadline. `on_loss` hears if it seems not to arrive."""
         if self.writable and self.clock.seconds() < deadline:
-            super().send(data)
+            super().send(data if deadline == math.inf else write_directly(self.transport, data))
             self.deliveries.add(len(data), deadline, on_loss)
             if on_loss and self.sent_unaccepted is not None:
                 self.sent_unaccepted.append(on_loss)

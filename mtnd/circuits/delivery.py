@@ -12,6 +12,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from twisted.internet.interfaces import IDelayedCall, IReactorTime
+from twisted.internet.tcp import Connection
 from twisted.protocols.policies import ProtocolWrapper
 
 from mtnd.clocks import cancel
@@ -44,7 +45,7 @@ class Deliveries:
     def add(self, size: int, deadline: float, on_loss: Callable[[], object] | None) -> None:
         """Follows each write."""
         self._written += size
-        if deadline < math.inf and hasattr(self._transport, "doWrite"):
+        if deadline < math.inf and _buffered(self._transport):
             # Now, and not in the reactor's next turn, which may come after a stall.
             self._transport.doWrite()
         if CAN_TELL and (on_loss or deadline < math.inf):
@@ -85,11 +86,23 @@ class Deliveries:
             self._check_by(deadline, self._checked_at)
 
 
+def write_directly(transport: Any, data: bytes) -> bytes:
+    """Give what is left. `write` would also cost two system calls to watch the socket."""
+    plain = isinstance(transport, Connection) and transport.connected and not transport.TLS
+    if plain and not (transport.disconnecting or transport._aborting or _buffered(transport)):
+        taken = transport.writeSomeData(data)
+        # An error is left for `write` to meet.
+        return data[taken:] if isinstance(taken, int) else data
+    return data
+
+
 def bytes_held(tcp: Any) -> int:
     """What Twisted has not written yet, and what the kernel may yet send again."""
-    if not hasattr(tcp, "dataBuffer"):
-        return 0
-    return int(_queued(tcp, termios.TIOCOUTQ) + len(tcp.dataBuffer) - tcp.offset + tcp._tempDataLen)
+    return _queued(tcp, termios.TIOCOUTQ) + _buffered(tcp)
+
+
+def _buffered(tcp: Any) -> int:
+    return len(tcp.dataBuffer) - tcp.offset + tcp._tempDataLen if hasattr(tcp, "offset") else 0
 
 
 def bytes_unread(tcp: Any) -> int:

@@ -96,6 +96,8 @@ class FramedProtocol(Protocol):
 
     def send(self, data: bytes) -> None:
         if self.writable:
+            # So a peer that waits for each answer is never paused.
+            self._allowance = min(self._allowance + 1, self.FRAMES_PER_TURN)
             self.outlet.write(data)
 
     def drop(self, why: str) -> None:
@@ -164,8 +166,10 @@ class FramedProtocol(Protocol):
     def _take_turn(self) -> None:
         while self._backlog and self._allowance:
             self._allowance -= 1
-            with _log.failuresHandled("A frame could not be handled"):
+            try:
                 self.frame_received(self._backlog.popleft())
+            except Exception:
+                _log.failure("A frame could not be handled")
         self._pause(bool(self._backlog))
         if self._backlog:
             self._waiting = self._behind = True

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from twisted.internet.protocol import Protocol
 from twisted.internet.tcp import Connection
-from twisted.internet.testing import MemoryReactor, StringTransport
+from twisted.internet.testing import MemoryReactor, MemoryReactorClock, StringTransport
 from twisted.protocols.policies import ProtocolWrapper, WrappingFactory
 from twisted.trial.unittest import SynchronousTestCase
 
@@ -61,6 +61,12 @@ class ReadingTests(CircuitTest):
             self.network.turn()
             seen.append((len(self.owner.frames), self.socket.producerState))
         self.assertEqual(seen, [(32, "paused"), (64, "paused"), (96, "paused"), (100, "producing")])
+
+    def test_a_peer_that_waits_for_each_answer_is_never_paused(self):
+        for frame in FLOOD:
+            self.circuit.dataReceived(stream([frame]))
+            self.assertEqual(self.socket.producerState, "producing")
+            self.circuit.send(b"MI91\x04")
 
     def test_all_that_arrived_is_delivered_before_the_end_is_told(self):
         self.circuit.dataReceived(stream(FLOOD))
@@ -138,3 +144,46 @@ class TuneTests(SynchronousTestCase):
         wrapper.write(bytes(2 * Outlet.MAX_WAITING))
         connection.doWrite()
         self.assertEqual(len(link.send.call_args.args[0]), 2 * Outlet.MAX_WAITING)
+
+
+class DirectWritingTests(NetworkTest):
+    def setUp(self):
+        super().setUp()
+        near, self.far = socket.socketpair()
+        self.addCleanup(near.close)
+        self.addCleanup(self.far.close)
+        self.far.setblocking(False)
+        self.circuit = MtnServerProtocol(self.network, self.owner, "CFD", "10.0.0.1")
+        self.tcp = Connection(near, self.circuit, MemoryReactorClock())
+        self.tcp.connected = True
+        self.tcp.setTcpNoDelay = Mock()
+        self.circuit.makeConnection(self.tcp)
+
+    def read(self):
+        try:
+            return self.far.recv(1 << 20)
+        except BlockingIOError:
+            return b""
+
+    def test_a_packet_with_a_deadline_leaves_at_once_and_overtakes_nothing(self):
+        deadline = self.network.seconds() + 9
+        self.circuit.send(b"one", deadline)
+        self.assertEqual(self.read(), b"one")
+        self.circuit.send(b"two")
+        self.circuit.send(b"three", deadline)
+        self.assertEqual(self.read(), b"twothree")
+
+    def test_what_a_full_socket_does_not_take_follows_in_order(self):
+        packets, read = [b"%09d" % number * 1000 for number in range(60)], b""
+        for packet in packets:
+            self.circuit.send(packet, self.network.seconds() + 9)
+        self.assertTrue(self.tcp.dataBuffer)
+        while more := self.read():
+            read += more
+            self.tcp.doWrite()
+        self.assertEqual(read, b"".join(packets))
+
+    def test_nothing_leaves_once_the_connection_is_being_aborted(self):
+        self.tcp.abortConnection()
+        self.circuit.send(b"one", self.network.seconds() + 9)
+        self.assertEqual(self.read(), b"")
