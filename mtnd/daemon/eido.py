@@ -74,9 +74,9 @@ class EidoPart(Part):
     def reload(self) -> None:
         if not self._serving:
             return
-        config, followers = self.node.context.config, self.node.incidents.followers
-        if config.eido and self.gateway.publish not in followers:
-            followers.append(self.gateway.publish)
+        config = self.node.context.config
+        if config.eido:
+            self.node.incidents.followers[self.gateway.publish] = lambda: True
         names = {code: name for code, peer in config.peers.items() if (name := peer.eido_tls_name)}
         trust = Trust(config.tls) if config.tls and names else None
         demands = {code: Demand(name, trust) for code, name in names.items() if trust}

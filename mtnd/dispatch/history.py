@@ -33,8 +33,10 @@ from mtnd.dispatch.facts import (
 from mtnd.dispatch.fold import LIMIT, Outcome, fold
 from mtnd.dispatch.from_desk import entered_fact
 from mtnd.dispatch.from_mtn import fact_of, logged_traffic
-from mtnd.dispatch.incidents import Incident, Wait
+from mtnd.dispatch.incidents import FIRST, Incident, Need, Wait
 from mtnd.formatting import Json, without_nulls
+from mtnd.mtn import Request
+from mtnd.mtn.codes import urgency
 from mtnd.mtn.records import UNDELIVERABLE
 
 # The API gives times to the millisecond.
@@ -108,6 +110,35 @@ def advance(
     if incident and event.carried_over:
         _carry_over(incident, event.carried_over)
     return incident, outcome
+
+
+def acknowledged_request(event: MessageEvent, answered: float, agency: str) -> StoredIncident:
+    """A short cut for `advance` over a new Type 01 that was heard, and the 02 that was sent."""
+    request, time = event.message, event.time
+    assert isinstance(request, Request)
+    wanted = request.equipment_count or 1
+    need = Need(
+        time,
+        FIRST,
+        request.equipment,
+        wanted,
+        awaited=False,
+        acknowledged=answered,
+        short_since=time,
+    )
+    return StoredIncident(
+        request.incident_id,
+        event.peer,
+        agency,
+        "mtn",
+        request,
+        request,
+        time,
+        answered,
+        urgency(request.response_code),
+        (need,),
+        ref=event.seq,
+    )
 
 
 def _by_eido(fact: Fact, marks: Mapping[str, str]) -> Fact:

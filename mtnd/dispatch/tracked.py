@@ -1,6 +1,5 @@
 """A mapping whose changes nobody else sees until they are committed."""
 
-from collections.abc import Iterator
 from typing import Generic, TypeVar
 
 _Key = TypeVar("_Key")
@@ -27,9 +26,9 @@ class Tracked(Generic[_Key, _Value]):
         """None removes the key."""
         self.changed[key] = value
 
-    def changes(self) -> Iterator[tuple[_Key, _Value | None, _Value | None]]:
+    def changes(self) -> list[tuple[_Key, _Value | None, _Value | None]]:
         """Each changed key, with its committed value and its new one."""
-        return ((key, self.committed.get(key), value) for key, value in self.changed.items())
+        return [(key, self.committed.get(key), value) for key, value in self.changed.items()]
 
     def keep(self) -> None:
         for key, value in self.changed.items():
@@ -40,6 +39,6 @@ class Tracked(Generic[_Key, _Value]):
         self.changed = {}
 
     def undo(self) -> None:
-        for key, committed, _ in list(self.changes()):
+        for key, committed, _ in self.changes():
             self.put(key, committed)
         self.changed = {}

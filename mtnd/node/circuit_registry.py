@@ -92,6 +92,10 @@ class CircuitRegistry:
         circuit = self._circuits.get((peer, role))  # type: ignore[call-overload]
         return circuit if circuit and circuit.writable else None
 
+    def rely_on(self, peer: str, role: str) -> bool:
+        """In a step: whether the circuit can be written to, and still can after the commit."""
+        return self._work.rely_on((peer, role), partial(self.circuit, peer, role))
+
     def transmit(
         self,
         peer: str,
@@ -107,9 +111,9 @@ class CircuitRegistry:
             with suppress(PacketError):
                 message = decode(packet).message
         in_time = deadline == math.inf or work.rely_on_time(deadline)
-        sent = in_time and work.rely_on((peer, role), partial(self.circuit, peer, role))
+        sent = in_time and self.rely_on(peer, role)
         if sent:
-            work.after_commit(self._send, peer, role, packet, message, deadline)
+            work.after_commit(self.send, peer, role, packet, message, deadline)
         elif self.gateway and (known := work.context.config.peers.get(peer)) and known.speaks_eido:
             sent, own_fields = self.gateway.carry(peer, message, deadline)
             fields |= own_fields
@@ -129,9 +133,10 @@ class CircuitRegistry:
         if circuit := self.circuit(provider, CLIENT):
             circuit.check_alive()
 
-    def _send(
+    def send(
         self, peer: str, role: str, packet: bytes, message: Message | None, deadline: float
     ) -> None:
+        """As an effect of the step that recorded it."""
         if circuit := self.circuit(peer, role):
             matters = isinstance(message, (IncidentMessage, OperationalMessage))
             circuit.send(

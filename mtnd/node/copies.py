@@ -54,7 +54,7 @@ class CarbonCopies:
         # For each event of this commit and each peer: what to withhold, and if it is the first.
         self._verdicts: dict[tuple[int, str], tuple[frozenset[str], bool]] = {}
         self._turns: dict[str, DeferredLock] = {}
-        incidents.followers.append(self._judge)
+        incidents.followers[self._judge] = self._rules
         work.subscribers.append(self._echo)
 
     def withheld(self, peer: str, incident: StoredIncident) -> frozenset[str] | None:

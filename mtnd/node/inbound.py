@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from mtnd.dispatch.alerts import AlertKey
 from mtnd.dispatch.details import alike, has_place, places_conflict
-from mtnd.dispatch.events import IN, LOG_OF_ROLE, SERVER, MessageEvent
+from mtnd.dispatch.events import IN, LOG_OF_ROLE, OUT, SERVER, SERVER_LOG, MessageEvent
 from mtnd.dispatch.facts import NO_ACKNOWLEDGMENT
 from mtnd.dispatch.fold import Outcome
 from mtnd.dispatch.incidents import Incident
@@ -116,6 +116,9 @@ class Inbound:
         adopted = isinstance(message, Notification) and not config.cad.external
         deadline = self._work.context.reply_deadline(since)
         late = message.type in REQUEST_TYPES and not self._work.rely_on_time(deadline)
+        plain = heard and not (late or warnings or fields or config.cad.external)
+        if plain and isinstance(message, Request) and self._accept(*arrival, message, deadline):
+            return
         fields |= {"message": message, "warnings": warnings, "adopted": adopted}
         event = self._record(*arrival, heard and not late, **fields)
         if isinstance(message, IncidentMessage):
@@ -147,6 +150,42 @@ class Inbound:
         return event
 
     # Types 01 to 06
+
+    def _accept(
+        self, peer: str, role: str, time: float, frame: bytes, request: Request, deadline: float
+    ) -> bool:
+        """A short cut for the usual case: a new request, with no fault, is answered at once.
+
+        It does just what `_about_incident` would, or else nothing.
+        """
+        work, about, circuits = self._work, request.incident_id, self._circuits
+        if not (self._incidents.can_open_at_once(about) and circuits.rely_on(peer, role)):
+            return False
+        seq, packet = work.next_seq, acknowledgment(about)
+        received = MessageEvent(
+            seq=seq,
+            time=time,
+            logs=SERVER_LOG,
+            incident_ref=seq,
+            role=role,
+            flag=RECEIVED,
+            direction=IN,
+            peer=peer,
+            message=request,
+            packet=frame + EOT,
+        )
+        work.staged.append(received)
+        now = work.context.now()
+        incident = self._incidents.open_at_once(received, now)
+        answer = Acknowledgment(incident_id=about)
+        work.staged.append(
+            received.amended(
+                seq=work.next_seq, time=now, flag=SENT, direction=OUT, message=answer, packet=packet
+            )
+        )
+        work.after_commit(circuits.send, peer, role, packet, answer, deadline)
+        self._check_attended(received, incident, "request")
+        return True
 
     def _about_incident(
         self, event: MessageEvent, message: IncidentMessage, chance: _Chance

@@ -8,13 +8,16 @@ from mtnd.dispatch.events import CLIENT_LOG, SERVER_LOG, Event, IncidentEvent, M
 from mtnd.dispatch.facts import NO_ACKNOWLEDGMENT, NO_ASSIGNMENT, ClosedAs
 from mtnd.dispatch.fold import LIMIT, Outcome
 from mtnd.dispatch.from_desk import LOGGED_ACTIONS
-from mtnd.dispatch.history import StoredIncident, advance
+from mtnd.dispatch.history import StoredIncident, acknowledged_request, advance
 from mtnd.dispatch.units import Transition, Unit, transition, unit_key
 from mtnd.mtn import ServiceStatus, UnitStatus
 from mtnd.node.alerting import Alerting
 from mtnd.node.duplicates import Duplicates
 from mtnd.node.incident_alerts import has_ended, is_late_answer, overdue_text
 from mtnd.node.unit_of_work import NotFound, UnitOfWork
+
+# After the commit it hears of an event, with its incident before and after it.
+Follower = Callable[[Event, StoredIncident | None, StoredIncident], None]
 
 
 class Applied(NamedTuple):
@@ -30,8 +33,8 @@ class IncidentStore:
     def __init__(self, work: UnitOfWork, alerting: Alerting) -> None:
         self._work = work
         self._alerting = alerting
-        # After the commit each hears of an event, with its incident before and after it.
-        self.followers: list[Callable[[Event, StoredIncident | None, StoredIncident], None]] = []
+        # Each with a way to ask whether it has any use for events now.
+        self.followers: dict[Follower, Callable[[], object]] = {}
         self._duplicates = Duplicates(work, alerting)
 
     # For readers
@@ -63,8 +66,9 @@ class IncidentStore:
             work.amend(event, incident_ref=incident.ref, **duplicate)
         if incident and outcome is Outcome.APPLIED:
             work.incidents.put(incident_id, incident)
-            for follower in self.followers:
-                work.after_commit(follower, event, before, incident)
+            for follower, wanted in self.followers.items():
+                if wanted():
+                    work.after_commit(follower, event, before, incident)
             if before is None or before.request is not incident.request:
                 self._duplicates.check(incident, before)
             if before:
@@ -72,6 +76,20 @@ class IncidentStore:
             if before and isinstance(event, MessageEvent) and not incident.overheard:
                 self._report_late_answers(before, incident)
         return Applied(before, incident, outcome)
+
+    def can_open_at_once(self, incident_id: str) -> bool:
+        """Whether it is new, and nobody follows incidents event by event."""
+        for wanted in self.followers.values():
+            if wanted():
+                return False
+        return self.find(incident_id) is None
+
+    def open_at_once(self, request: MessageEvent, answered: float) -> StoredIncident:
+        """A short cut for `apply` on a request and on the 02 that is sent for it."""
+        incident = acknowledged_request(request, answered, self._work.context.agency)
+        self._work.incidents.put(incident.id, incident)
+        self._duplicates.check(incident, None)
+        return incident
 
     def annotate(self, incident_id: str, action: str, text: str, **fields: Any) -> StoredIncident:
         """Record something about an incident that no packet says."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Awaitable, Callable, Hashable
 from contextlib import suppress
+from itertools import repeat
 from typing import Any, NamedTuple, TypeVar, cast
 
 from twisted.internet import defer
@@ -177,7 +178,7 @@ class UnitOfWork:
             return await job()
         finally:
             self._lock.release()
-            self._schedule()
+            self._schedule(poll_first=bool(self._queue))
 
     async def _in_time(self, waiting: Awaitable[_T], seconds: float | None = None) -> _T:
         """Raises OutcomeUnknown if the journal takes too long over something."""
@@ -245,14 +246,18 @@ class UnitOfWork:
 
     # Committing
 
-    def _schedule(self) -> None:
+    def _schedule(self, poll_first: bool = False) -> None:
+        """With `poll_first`, what has come since the last answers shares the next commit."""
         wanted = (self._queue or self.failure) and not self._closed
         if wanted and self._timer is None and not self._lock.locked:
             delay = self.RETRY_SECONDS if self.failure else 0
-            self._timer = self.context.clock.callLater(delay, self._begin_turn)
+            self._timer = self.context.clock.callLater(delay, self._begin_turn, poll_first)
 
-    def _begin_turn(self) -> None:
-        Deferred.fromCoroutine(self._between_commits(self._turn))
+    def _begin_turn(self, poll_first: bool) -> None:
+        if poll_first:
+            self._timer = self.context.clock.callLater(0, self._begin_turn, False)
+        else:
+            Deferred.fromCoroutine(self._between_commits(self._turn))
 
     async def _turn(self) -> None:
         cancel(self._timer)
@@ -333,7 +338,7 @@ class UnitOfWork:
 
         def changes(tracked: Tracked[Any, Any]) -> list[tuple[Any, Any, Any]]:
             listed = tracked.changes()
-            return [(key, new, old) for key, old, new in listed] if backwards else list(listed)
+            return [(key, new, old) for key, old, new in listed] if backwards else listed
 
         entries = []
         for incident_id, old, new in changes(self.incidents):
@@ -362,6 +367,9 @@ class UnitOfWork:
         for tracked in (self.incidents, self.units, self.peers, self.alerts):
             tracked.undo()
         self.state = self.committed_state
+        self._begin_afresh()
+
+    def _begin_afresh(self) -> None:
         self.staged, self._effects, self._conditions = [], [], {}
         self.reader.drop_guesses()
 
@@ -375,11 +383,12 @@ class UnitOfWork:
             tracked.keep()
         self.committed_state = self.state
         self.reader.follow(len(committed.events), committed.incidents)
-        self._undo()
+        self._begin_afresh()
         self._tell(committed, effects)
 
     def _tell(self, committed: Committed, effects: list[Any]) -> None:
-        for effect, arguments in (*effects, *((each, (committed,)) for each in self.subscribers)):
+        effects += zip(self.subscribers, repeat((committed,)))
+        for effect, arguments in effects:
             try:
                 effect(*arguments)
             except Exception:

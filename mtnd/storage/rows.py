@@ -4,13 +4,13 @@ import json
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import cache
-from operator import itemgetter
+from operator import attrgetter
 from types import NoneType, UnionType
 from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
 from attrs import fields
 
-from mtnd.dispatch.events import EVENT_KINDS, Event
+from mtnd.dispatch.events import EVENT_KINDS, Event, MessageEvent
 from mtnd.mtn import PacketError, decode
 
 _T = TypeVar("_T")
@@ -20,23 +20,23 @@ EVENT_COLUMNS = (
     *("seq", "time", "kind", "logs", "role", "flag", "direction", "peer", "packet"),
     *("incident_ref", "idempotency_key"),
 )
-_NO_COLUMNS = dict.fromkeys(EVENT_COLUMNS)
-_columns = itemgetter(*EVENT_COLUMNS)
 _DETAIL_DEFAULTS = {
     cls: {f.name: f.default for f in fields(cls) if f.name not in (*EVENT_COLUMNS, "message")}
     for cls in EVENT_KINDS.values()
 }
+# Nearly every event is a packet with no detail.
+_columns = attrgetter(*EVENT_COLUMNS)
+_packet_detail = attrgetter(*_DETAIL_DEFAULTS[MessageEvent])
+_NO_PACKET_DETAIL = tuple(_DETAIL_DEFAULTS[MessageEvent].values())
 
 
 def event_row(event: Event) -> tuple[Any, ...]:
-    values, defaults = (
-        {**_NO_COLUMNS, **vars(event), "kind": event.kind},
-        _DETAIL_DEFAULTS[event.__class__],
-    )
-    if defaults.items() <= values.items():
-        return *_columns(values), None
+    if event.__class__ is MessageEvent and _packet_detail(event) == _NO_PACKET_DETAIL:
+        return *_columns(event), None
+    values, defaults = vars(event), _DETAIL_DEFAULTS[event.__class__]
     detail = {name: values[name] for name in defaults if values[name] != defaults[name]}
-    return *_columns(values), json.dumps(detail)
+    columns = (getattr(event, name, None) for name in EVENT_COLUMNS)
+    return *columns, json.dumps(detail) if detail else None
 
 
 def event_of(row: Sequence[Any]) -> Event:

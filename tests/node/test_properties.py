@@ -3,12 +3,19 @@
 import random
 import tempfile
 from collections import Counter
+from unittest import mock
 
+from attrs import evolve
+from hypothesis import given, settings
 from twisted.trial.unittest import SynchronousTestCase
 
+from mtnd.mtn import encode
+from mtnd.node.incident_store import IncidentStore
 from mtnd.node.unit_of_work import Refusal
 from mtnd.storage.journal import StorageError
+from tests.mtn.strategies import regular_requests
 from tests.node.rig import PEERS, Rig, more_packet, status_packet
+from tests.properties import seeded
 from tests.samples import request, request_packet, shown, unit_status
 
 IDS = [f"{agency}400000000{number}" for agency in ("CFD", "AMR") for number in (1, 2)]
@@ -32,11 +39,14 @@ class Chaos:
         self.lines = {line: self.rig.connect(*line) for line in LINES}
         self.said = []
 
-    def play(self, moves):
+    def move(self):
         kinds = [self.hear] * 12 + [self.send] * 6 + [self.wait] * 4
         kinds += [self.close, self.redial, self.toggle_cad, self.toggle_disk]
+        self.pick(kinds)()
+
+    def play(self, moves):
         for _ in range(moves):
-            self.pick(kinds)()
+            self.move()
         self.rig.journal.failing = False
         self.rig.clock.pump([0, 1, 2])
         self.said += self.lines["CFD", "server"].read()
@@ -131,3 +141,62 @@ class ReplayTests(SynchronousTestCase):
         stored = [event for event in chaos.rig.stored() if event.kind == "message"]
         sent = [e.packet for e in stored if (e.role, e.flag, e.peer) == ("server", "S", "CFD")]
         self.assertEqual([shown(packet)[:-1] for packet in sent], chaos.said, which)
+
+
+class ShortCutTests(SynchronousTestCase):
+    """A new request's short way through the node leaves just what the long way does."""
+
+    def setUp(self):
+        self.taken = 0
+        open_at_once = IncidentStore.open_at_once
+
+        def counted(*arguments):
+            self.taken += 1
+            return open_at_once(*arguments)
+
+        self.patch(IncidentStore, "open_at_once", counted)
+
+    def assert_same_either_way(self, seed, play):
+        def outcome():
+            with tempfile.TemporaryDirectory() as folder:
+                chaos = Chaos(folder, seed)
+                try:
+                    play(chaos)
+                    rig = chaos.rig
+                    return chaos.said, rig.journal.commits, chaos.state(), rig.log("s")
+                finally:
+                    chaos.rig.crash()
+
+        short = outcome()
+        with mock.patch.object(IncidentStore, "can_open_at_once", return_value=False):
+            self.assertEqual(short, outcome(), seed)
+
+    def test_among_any_traffic_and_faults(self):
+        def play(chaos):
+            # So that an answer is later than its request.
+            rig = chaos.rig
+            rig.node.context.now = lambda: rig.now() + bool(rig.work.staged) / 1000
+            for number in range(10):
+                chaos.lines["CFD", "server"].write(request_packet(f"CFD500000000{number}"))
+                for _ in range(5):
+                    chaos.move()
+            chaos.play(20)
+
+        for seed in range(15):
+            self.assert_same_either_way(seed, play)
+        self.assertGreater(self.taken, 40)
+
+    def test_for_any_request(self):
+        @settings(seeded, max_examples=40)
+        @given(regular_requests)
+        def check(message):
+            def play(chaos):
+                for about in IDS[:2]:
+                    packet = encode(evolve(message, incident_id=about)).packet
+                    chaos.lines["CFD", "server"].protocol.dataReceived(packet)
+                chaos.play(0)
+
+            self.assert_same_either_way(1, play)
+
+        check()
+        self.assertGreater(self.taken, 20)

@@ -302,6 +302,8 @@ class SqliteJournal:
         changes: Sequence[tuple[Any, Any]],
         columns: Callable[[Any], tuple[Any, ...]],
     ) -> None:
+        if not changes:
+            return
         self._put(f"REPLACE INTO {table}", [(k, *columns(v)) for k, v in changes if v is not None])
         if removed := [(k,) for k, value in changes if value is None]:
             self._db.executemany(f"DELETE FROM {table} WHERE {key} = ?", removed)
