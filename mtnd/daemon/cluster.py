@@ -150,7 +150,8 @@ class Cluster(Collector):
             synchronous=self._replicated,
             nodes=[without_nulls(**member._asdict()) for member in self._known_members()],
         )
-        return {"cluster": cluster} | ({} if self._active else {"seq": self._announced})
+        standing_by = {} if self._active else {"seq": self._announced, "cad": "down"}
+        return {"cluster": cluster} | standing_by
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
         yield GaugeMetricFamily("mtnd_cluster_active", "Whether this node serves.", self._active)
@@ -353,7 +354,7 @@ class Cluster(Collector):
             await self._pause()
         if lease.seconds_left:
             await serving.node.work.flush()
-        await serving.stop()
+        await serving.stop(f"Node {self._name} has stopped serving")
 
     def _tell_of_takeover(self, node: Node, doubtful: list[str]) -> None:
         before, self._predecessor = self._predecessor, None

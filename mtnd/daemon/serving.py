@@ -19,7 +19,7 @@ from mtnd.daemon.plans import PlanPart
 from mtnd.daemon.retention import RetentionPart
 from mtnd.daemon.timekeeping import TimePart
 from mtnd.node.context import NodeContext
-from mtnd.node.node import Node
+from mtnd.node.node import STOPPED, Node
 from mtnd.node.pager import Pager
 from mtnd.node.peer_connector import PeerConnector
 from mtnd.node.raw_link import RawLinkFactory
@@ -117,11 +117,11 @@ class Serving:
                 stopping = Deferred.fromCoroutine(self._started.pop().stop())
                 await stopping.addTimeout(self.PART_STOP_SECONDS, self._reactor)
 
-    async def stop(self) -> None:
+    async def stop(self, last_note: str = STOPPED) -> None:
         await self.stop_parts()
         await self.pager.stop()
         await deferLater(self._reactor, self.LAST_WRITES_SECONDS)
-        await self.node.stop()
+        await self.node.stop(last_note)
 
     def _review(self) -> None:
         self.node.cad.review()

@@ -37,6 +37,7 @@ from mtnd.storage.journal import IJournal, StorageError
 
 _log = Logger()
 
+STOPPED = "mtnd stopped: shutdown complete"
 _ARE_YOU_THERE = encode(AreYouThere()).packet
 
 
@@ -105,13 +106,13 @@ class Node:
         # The CAD's links are about to be closed, which is no cause for an alert.
         self.cad.stop()
 
-    async def stop(self) -> None:
+    async def stop(self, last_note: str = STOPPED) -> None:
         for timer in self._timers:
             cancel(timer)
         self._supervision.stop()
         self.search.stop()
         self.cad.stop()
-        self.work.submit(self._note_stop)
+        self.work.submit(partial(self._note_stop, last_note))
         await self.work.flush()
         await self.day_logs.stop()
         await self.work.close()
@@ -193,8 +194,8 @@ class Node:
         self.work.note(text + crashed, self._logs_in_use())
         self.work.change_state(running=True)
 
-    def _note_stop(self) -> None:
-        self.work.note("mtnd stopped: shutdown complete", self._logs_in_use())
+    def _note_stop(self, text: str) -> None:
+        self.work.note(text, self._logs_in_use())
         self.work.change_state(running=False)
 
     def _repeat_statuses_if_due(self) -> None:

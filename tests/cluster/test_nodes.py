@@ -39,7 +39,7 @@ class TakeoverTests(ClusterTest):
         answers = {"/healthz": 200, "/metrics": 200, "/readyz": 503, "/v1/incidents": 503, "/": 503}
         self.assertEqual({path: b.request("GET", path).status for path in answers}, answers)
         self.assertIn(b"mtnd_cluster_active 0", b.get("/metrics"))
-        self.assertIn("Node b is standby; the active node is a", b.mtnd("status").out)
+        self.assertIn("CAD down\nNode b is standby; the active node is a", b.mtnd("status").out)
         self.assertRaises(ConnectionRefusedError, self.call, b.port)
 
         cad = b.mtnd("token", "create", "cad").out.strip()
@@ -141,6 +141,8 @@ class OutageTests(ClusterTest):
         self.assertEqual([(e["message"]["type"], e["flag"]) for e in packets], [("01", "U")])
         wait_until(lambda: SECOND in pages(a) and "is active again" in pages(a))
         self.acknowledged(a, "CFD4000000003")
+        wait_until(lambda: "Node a has stopped serving" in str(a.log_records("s")))
+        self.assertNotIn("shutdown complete", str(a.log_records("s")))
 
     def test_a_node_without_its_database_does_not_show_what_it_can_no_longer_know(self):
         a, b = (self.relayed(name, self.server).start() for name in "ab")
