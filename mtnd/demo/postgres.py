@@ -2,6 +2,7 @@
 
 import os
 import pwd
+import re
 import secrets
 import shutil
 import signal
@@ -21,7 +22,8 @@ _PATIENCE_SECONDS = 60
 def find_programs() -> Path:
     """Raises Failed, which says what to install."""
     places = [Path(found).resolve().parent] if (found := shutil.which("initdb")) else []
-    places += sorted(place for pattern in _PLACES for place in Path("/").glob(pattern))[::-1]
+    installed = (place for pattern in _PLACES for place in Path("/").glob(pattern))
+    places += sorted(installed, key=_version, reverse=True)
     for place in places:
         if (place / "initdb").exists() and (place / "postgres").exists():
             return place
@@ -29,6 +31,10 @@ def find_programs() -> Path:
         "PostgreSQL's server is not installed. Install version 14 or later: `apt install "
         "postgresql` on Debian or Ubuntu, `dnf install postgresql-server` on Fedora or RHEL"
     )
+
+
+def _version(place: Path) -> list[int]:
+    return [int(number) for number in re.findall("[0-9]+", place.parent.name)]
 
 
 class LocalPostgres:
