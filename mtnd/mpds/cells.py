@@ -9,7 +9,15 @@ from collections.abc import Iterable, Sequence
 from attrs import Factory, frozen
 
 from mtnd.mpds.findings import Finding, Kind, PlanError, quoted
-from mtnd.mpds.limits import MAX_CELL_LENGTH, MAX_CELLS, MAX_COLUMNS, MAX_LINES
+from mtnd.mpds.limits import (
+    CELL_TOO_LONG,
+    MAX_CELL_LENGTH,
+    MAX_CELLS,
+    MAX_COLUMNS,
+    MAX_LINES,
+    TOO_MANY_CELLS,
+    TOO_MANY_LINES,
+)
 from mtnd.spreadsheets import unguarded
 
 _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200e\u200f\u2060\ufeff"))
@@ -75,9 +83,9 @@ def lines_from(
             continue
         total += len(record) if is_too_wide else len(cells)
         if number > MAX_LINES:
-            raise PlanError(f"a plan may have {MAX_LINES} lines at most", number)
+            raise PlanError(TOO_MANY_LINES, number)
         if total > MAX_CELLS:
-            raise PlanError(f"a plan may have {MAX_CELLS} cells at most", number)
+            raise PlanError(TOO_MANY_CELLS, number)
         width = len(record) if has_separators else MAX_COLUMNS
         lines.append(Line(number, tuple(cells), width, had_markup, is_too_wide))
     return lines
@@ -114,7 +122,7 @@ def squeezed(text: str) -> str:
 
 def _trimmed(cell: str, line: int) -> str:
     if len(cell) > MAX_CELL_LENGTH:
-        raise PlanError(f"a cell may have {MAX_CELL_LENGTH} characters at most", line)
+        raise PlanError(CELL_TOO_LONG, line)
     if not cell.isascii():
         cell = unicodedata.normalize("NFC", cell.translate(_CHARACTERS)).strip("\u200c\u200d")
     return unguarded(cell.strip()).replace("\r\n", "\n").replace("\r", "\n").strip()

@@ -199,9 +199,9 @@ def mended_spellings(cells: Iterable[str]) -> dict[str, str]:
     mended = {}
     for alike in spellings.values():
         if len(alike) > 1:
-            wholest = sorted(alike, key=lambda cell: len(cell.split()))[:_SPELLINGS_TRIED]
+            least_broken = sorted(alike, key=lambda cell: len(cell.split()))[:_SPELLINGS_TRIED]
             for cell in alike:
-                if whole := next((w for w in wholest if _is_broken_form(cell, w)), None):
+                if whole := next((w for w in least_broken if _is_broken_form(cell, w)), None):
                     mended[cell] = whole
     return mended
 

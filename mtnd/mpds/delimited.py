@@ -13,7 +13,7 @@ from mtnd.mpds.cells import Line, lines_from
 from mtnd.mpds.coverage import is_level, split_prefix, starts_with_determinant
 from mtnd.mpds.determinant import parse_determinant
 from mtnd.mpds.findings import Finding, Kind, PlanError, quoted
-from mtnd.mpds.limits import MAX_CELL_LENGTH, MAX_LINES
+from mtnd.mpds.limits import CELL_TOO_LONG, MAX_LINES, TOO_MANY_LINES
 
 # A comma comes last, since it is the likeliest to be mere text.
 _SEPARATORS = "\t;|,"
@@ -136,7 +136,7 @@ def _records(text: str, separator: str, quoting: bool) -> Iterator[tuple[int, li
                 return
             # Spreadsheets may write a million empty lines after the table.
             if number > MAX_LINES * 25:
-                raise PlanError(f"a plan may have {MAX_LINES} lines at most", number)
+                raise PlanError(TOO_MANY_LINES, number)
             if reader.line_num > number and any(_holds_rows(c, separator, width) for c in record):
                 raise PlanError(_OPEN_QUOTE, number)
             if any(record):
@@ -144,8 +144,7 @@ def _records(text: str, separator: str, quoting: bool) -> Iterator[tuple[int, li
                 yield number, record
             number = reader.line_num + 1
     except csv.Error:
-        reason = f"a cell may have {MAX_CELL_LENGTH} characters at most; is a quotation left open?"
-        raise PlanError(reason, number) from None
+        raise PlanError(f"{CELL_TOO_LONG}; is a quotation left open?", number) from None
 
 
 def _holds_rows(cell: str, separator: str, width: int) -> bool:

@@ -32,6 +32,11 @@ MAX_LOCAL_CODE_LENGTH = 40
 MAX_MEMORY_BYTES = 768 << 20
 MAX_SECONDS = 180
 
+TOO_MANY_LINES = f"a plan may have {MAX_LINES} lines at most"
+TOO_MANY_COLUMNS = f"a plan may have {MAX_COLUMNS} columns at most"
+TOO_MANY_CELLS = f"a plan may have {MAX_CELLS} cells at most"
+CELL_TOO_LONG = f"a cell may have {MAX_CELL_LENGTH} characters at most"
+
 _T = TypeVar("_T")
 _CHILD = "import sys; sys.path[:] = sys.argv[1:]; from mtnd.mpds.limits import _serve; _serve()"
 

@@ -16,7 +16,7 @@ from mtnd.mpds.damage import mended_spellings, read_codes
 from mtnd.mpds.delimited import read_delimited
 from mtnd.mpds.findings import Finding, Kind, PlanError, quoted
 from mtnd.mpds.layout import Layout, NoCodes, find_layout, layout_like
-from mtnd.mpds.limits import MAX_CELLS, MAX_CODES, MAX_FILE_BYTES
+from mtnd.mpds.limits import MAX_CELLS, MAX_CODES, MAX_FILE_BYTES, TOO_MANY_CELLS
 from mtnd.mpds.plan import Plan, Row
 from mtnd.mpds.rows import Draft, find_rows
 from mtnd.mpds.workbook import read_workbook
@@ -131,11 +131,11 @@ def plan_from(tables: list[Table], names: Sequence[str], header_line: int | None
     titles = ", ".join(quoted(table.title) for table, _ in layouts)
     if len({layout.names for _, layout in layouts}) > 1:
         raise PlanError(f"the sheets {titles} all hold codes, under different headings; name one")
-    budget = _Budget()
+    totals = _Totals()
     sheets = []
     for table, layout in layouts:
         try:
-            sheets.append(_read_sheet(table, layout, table.title if several else None, budget))
+            sheets.append(_read_sheet(table, layout, table.title if several else None, totals))
         except PlanError as error:
             place = f"on the sheet {quoted(table.title)}, " if several else ""
             raise PlanError(place + error.reason, error.line) from None
@@ -188,14 +188,14 @@ def _layouts(
     return [(tables[index], layouts[index]) for index in filled or list(layouts)[:1]]
 
 
-class _Budget:
+class _Totals:
     """Counts cells and codes across the sheets of one plan."""
 
     cells = 0
     codes = 0
 
 
-def _read_sheet(table: Table, layout: Layout, sheet: str | None, budget: _Budget) -> _Sheet:
+def _read_sheet(table: Table, layout: Layout, sheet: str | None, totals: _Totals) -> _Sheet:
     findings = list(table.findings)
     drafts = find_rows(table.lines, layout, findings)
     if not drafts:
@@ -207,12 +207,12 @@ def _read_sheet(table: Table, layout: Layout, sheet: str | None, budget: _Budget
     if len(headings) == len(layout.code_columns):
         reason = "there is only a code here; separate columns with commas, semicolons or tabs"
         raise PlanError(reason, drafts[0].line)
-    budget.cells += len(headings) * len(drafts)
-    if budget.cells > MAX_CELLS:
-        raise PlanError(f"a plan may have {MAX_CELLS} cells at most")
+    totals.cells += len(headings) * len(drafts)
+    if totals.cells > MAX_CELLS:
+        raise PlanError(TOO_MANY_CELLS)
     for draft in drafts:
         draft.cells.extend([""] * (max(headings) + 1 - len(draft.cells)))
-    claims = list(_claims(drafts, layout, findings, budget))
+    claims = list(_claims(drafts, layout, findings, totals))
     _mend_words(
         drafts, {c: h for c, h in headings.items() if c not in layout.code_columns}, findings
     )
@@ -250,15 +250,15 @@ def _headings(layout: Layout, drafts: list[Draft], findings: list[Finding]) -> d
 
 
 def _claims(
-    drafts: list[Draft], layout: Layout, findings: list[Finding], budget: _Budget
+    drafts: list[Draft], layout: Layout, findings: list[Finding], totals: _Totals
 ) -> Iterator[tuple[Claim, ...]]:
     """Also writes each repaired code back into its cell."""
     codes = [layout.code(draft.cells) for draft in drafts]
     first = layout.code_columns[0]
     prefixes = {""}
     for draft, coverage in zip(drafts, read_codes(codes, [d.line for d in drafts]), strict=True):
-        budget.codes += sum(claim.breadth for claim in coverage.claims)
-        if budget.codes > MAX_CODES:
+        totals.codes += sum(claim.breadth for claim in coverage.claims)
+        if totals.codes > MAX_CODES:
             reason = (
                 f"with ranges and suffixes spelt out, a plan may have {MAX_CODES} codes at most"
             )

@@ -11,7 +11,12 @@ from mtnd.mpds.damage import Vocabulary
 from mtnd.mpds.determinant import parse_determinant
 from mtnd.mpds.findings import Finding, Kind, PlanError, quoted
 from mtnd.mpds.layout import Layout
-from mtnd.mpds.limits import MAX_CELL_LENGTH, MAX_COLUMNS, MAX_LOCAL_CODE_LENGTH
+from mtnd.mpds.limits import (
+    CELL_TOO_LONG,
+    MAX_CELL_LENGTH,
+    MAX_LOCAL_CODE_LENGTH,
+    TOO_MANY_COLUMNS,
+)
 
 _LEGEND = re.compile(
     r"\W*(?:\w+ )?(?:legend|key|abbreviations?|glossary|definitions?|symbols?|(?:foot)?notes?)\b"
@@ -36,7 +41,7 @@ class Draft:
 def find_rows(lines: list[Line], layout: Layout, findings: list[Finding]) -> list[Draft]:
     for line in lines:
         if line.is_too_wide and line.wording not in (it.wording for it in layout.header_lines):
-            raise PlanError(f"a plan may have {MAX_COLUMNS} columns at most", line.number)
+            raise PlanError(TOO_MANY_COLUMNS, line.number)
     return _RowFinder(lines, layout, findings).rows()
 
 
@@ -185,7 +190,7 @@ class _RowFinder:
             elif rest:
                 row.cells[column] = self._vocabulary.joined(row.cells[column], rest)
         if max(map(len, row.cells)) > MAX_CELL_LENGTH:
-            raise PlanError(f"a cell may have {MAX_CELL_LENGTH} characters at most", line.number)
+            raise PlanError(CELL_TOO_LONG, line.number)
         text = f"{quoted(line.text)} continues the row on line {row.line}"
         self._note(line, Kind.REPAIRED, text, "a row cut by a page break")
         self._last_row_end = line.number

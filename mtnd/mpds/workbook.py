@@ -19,6 +19,9 @@ from mtnd.mpds.limits import (
     MAX_LINES,
     MAX_UNPACKED_BYTES,
     MAX_WORKBOOK_PARTS,
+    TOO_MANY_CELLS,
+    TOO_MANY_COLUMNS,
+    TOO_MANY_LINES,
     in_child_process,
 )
 
@@ -87,9 +90,9 @@ class _Archive(zipfile.ZipFile):
         first_empty = content.find(b"<row", _last_value(content))
         content = _without(content, first_empty, content.rfind(b"</sheetData>"))
         if content.count(b"<row") > 2 * MAX_LINES:
-            raise PlanError(f"a plan may have {MAX_LINES} lines at most")
+            raise PlanError(TOO_MANY_LINES)
         if content.count(b"<") - content.count(b"</") > _MOST_CELLS_SEEN:
-            raise PlanError(f"a plan may have {MAX_CELLS} cells at most")
+            raise PlanError(TOO_MANY_CELLS)
         start = 0
         for record in _END_OF_RECORD.finditer(content + b"row>"):
             if content.count(b"<", start, record.start()) > _MOST_ELEMENTS_HELD:
@@ -178,7 +181,7 @@ class _XlsxReader:
             # A header may be too wide, but there is no need to read a whole sheet that is.
             too_wide += [number] * bool("".join(record[MAX_COLUMNS:]).strip())
             if len(too_wide) > _MOST_WIDE_LINES:
-                raise PlanError(f"a plan may have {MAX_COLUMNS} columns at most", too_wide[1])
+                raise PlanError(TOO_MANY_COLUMNS, too_wide[1])
             if _is_hidden(form, "ht"):
                 text = "a hidden row is read as being in force"
                 findings.append(Finding(number, Kind.ASSUMED, text, text))
@@ -194,7 +197,7 @@ class _XlsxReader:
     def _spend(self, cells: int) -> None:
         self._cells_left -= cells
         if self._cells_left < 0:
-            raise PlanError(f"a plan may have {MAX_CELLS} cells at most")
+            raise PlanError(TOO_MANY_CELLS)
 
     def _shown(self, cell: dict[str, Any], line: int, findings: list[Finding]) -> str:
         value = cell["value"]
@@ -223,11 +226,11 @@ class _XlsxReader:
 def _refuse_oversize(sheets: list[bytes]) -> None:
     """From the XML's bytes, since parsing as far as the limit would take many seconds."""
     if sum(part.count(b"</v>") + part.count(b"</is>") for part in sheets) > MAX_CELLS:
-        raise PlanError(f"a plan may have {MAX_CELLS} cells at most")
+        raise PlanError(TOO_MANY_CELLS)
     for part in sheets:
         row = _ROW_NUMBER.match(part, part.rfind(b"<row ", 0, _last_value(part)) + 1)
         if row and int(row[1]) > MAX_LINES:
-            raise PlanError(f"a plan may have {MAX_LINES} lines at most", int(row[1]))
+            raise PlanError(TOO_MANY_LINES, int(row[1]))
 
 
 def _is_hidden(form: dict[str, str], size: str) -> bool:
@@ -245,7 +248,7 @@ def _spread_merged(ranges: Sequence[tuple[int, ...]], records: _Records) -> None
         spreads = bool(value) and not is_title
         work += len(first) + spreads * max(bottom - top + 1, 0) * right
         if work > 5 * MAX_CELLS:
-            raise PlanError(f"a plan may have {MAX_CELLS} cells at most")
+            raise PlanError(TOO_MANY_CELLS)
         for record in filter(None, map(records.get, range(top, bottom + 1) if spreads else ())):
             record.extend([""] * (right - len(record)))
             record[left - 1 : right] = [value] * (right - left + 1)
@@ -276,9 +279,9 @@ def _read_with_calamine(data: bytes, kind: str, name: str | None) -> list[Table]
 def _calamine_table(sheet: Any, kind: str) -> Table:
     last_row, last_column = sheet.end or (0, 0)
     if last_row >= MAX_LINES:
-        raise PlanError(f"a plan may have {MAX_LINES} lines at most", last_row + 1)
+        raise PlanError(TOO_MANY_LINES, last_row + 1)
     if (last_row + 1) * (last_column + 1) > _MOST_CELLS_SEEN:
-        raise PlanError(f"a plan may have {MAX_CELLS} cells at most")
+        raise PlanError(TOO_MANY_CELLS)
     rows = enumerate(sheet.to_python(skip_empty_area=False), 1)
     records = {number: list(map(_formatted, row)) for number, row in rows}
     merged = [(a[1] + 1, a[0] + 1, b[1] + 1, b[0] + 1) for a, b in sheet.merged_cell_ranges or ()]
