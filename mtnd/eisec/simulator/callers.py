@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 from attrs import frozen
 
-from mtnd.compat import tomllib
+from mtnd.config.loading import MAX_FILE_SIZE, read_toml
 from mtnd.config.schema import (
     BadKey,
     ConfigError,
@@ -25,7 +25,6 @@ from mtnd.eisec.answers import LONDON
 from mtnd.eisec.location import AVAILABLE, ECALL, FIXED, KINDS, MOBILE
 from mtnd.eisec.numbers import read_number
 
-MAX_FILE_SIZE = 1 << 20
 SAMPLE_CALLERS = Path(__file__).with_name("callers.toml")
 
 
@@ -136,11 +135,8 @@ def load_callers(file: str | Path = SAMPLE_CALLERS) -> Callers:
     try:
         with Path(file).open("rb") as stream:
             data = stream.read(MAX_FILE_SIZE + 1)
-        if len(data) > MAX_FILE_SIZE:
-            raise ValueError(f"larger than {MAX_FILE_SIZE} bytes")
-        table = tomllib.loads(data.decode("utf-8-sig"))
-        return table_of(list_of(section(Answer)), _number)(table, Path(file).parent)
+        return table_of(list_of(section(Answer)), _number)(read_toml(data), Path(file).parent)
     except OSError as error:
         raise ConfigError(f"{file}: {error.strerror}") from None
-    except (ValueError, RecursionError) as error:
+    except ValueError as error:
         raise ConfigError(f"{file}: {error}") from None

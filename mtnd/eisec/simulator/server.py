@@ -170,7 +170,7 @@ class Session(Protocol):
             if self._closing:
                 return
             logged_on = self._server.session is self
-            answer = self._answer(request) if logged_on else self._answer_stranger(request)
+            answer = self._answer(request) if logged_on else self._answer_before_logon(request)
             self._closing = self._server.session is not self or isinstance(answer, pdu.Logoff)
             self._restart_timer()
             delay = self._simulator.delay
@@ -190,7 +190,7 @@ class Session(Protocol):
         if last:
             self.transport.loseConnection()
 
-    def _answer_stranger(self, request: pdu.Pdu | pdu.Damaged) -> pdu.Pdu | None:
+    def _answer_before_logon(self, request: pdu.Pdu | pdu.Damaged) -> pdu.Pdu | None:
         if isinstance(request, pdu.ChangePassword):
             return pdu.PasswordRejected("3")
         if isinstance(request, pdu.Query):
