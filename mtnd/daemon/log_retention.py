@@ -33,7 +33,7 @@ class LogRetention:
         self._zone = node.context.config.timezone
 
     def files(self) -> list[Path]:
-        with suppress(BlockingIOError), packing.holding_still(self._folder, to_change=True):
+        with suppress(BlockingIOError), packing.folder_lock(self._folder, to_change=True):
             packing.finish_interrupted(self._folder)
         return list(log_files.logs_in(self._folder))
 
@@ -99,7 +99,7 @@ class LogRetention:
 
     @contextmanager
     def _changing(self, log: Path) -> Iterator[None]:
-        with packing.holding_still(self._folder, to_change=True):
+        with packing.folder_lock(self._folder, to_change=True):
             if log.parent == self._folder:
                 self._node.day_logs.release(log.name)
             yield

@@ -12,8 +12,8 @@ from mtnd.demo.calls import HOSPITALS, REMARKS, invented_requests
 from mtnd.demo.county import AMBULANCE, FIRE, NEIGHBOUR, County
 from mtnd.formatting import Json
 
-# A thread of the story. It yields the seconds until its next step.
-Plot = Generator[float, None, None]
+# One sequence of actions. It yields the seconds until its next step.
+Activity = Generator[float, None, None]
 
 ASSIGNMENT_SECONDS = 40
 
@@ -34,19 +34,19 @@ class Story:
         self._chance = Random(seed)
         self._free = {agency: list(fleet) for agency, fleet in _FLEETS.items()}
         self._served: set[tuple[str, int]] = set()
-        self._dawdle = False
+        self._assign_late = False
         self._now = 0.0
         self._order = count()
-        self._due: list[tuple[float, int, Plot]] = []
-        # Calls have their own dice, so a seed gives the same ones whatever a visitor does.
+        self._due: list[tuple[float, int, Activity]] = []
+        # Calls have their own generators, so a seed gives the same calls whatever a visitor does.
         calls = self._take_calls(Random(seed)), self._work_the_desk(Random(seed + 1))
-        for plot in (
+        for activity in (
             *calls,
             self._ask_by_eido(Random(seed + 2)),
             self._dispatch(),
-            self._mishaps(),
+            self._cause_faults(),
         ):
-            self._begin(plot)
+            self._begin(activity)
 
     def steps(self) -> Iterator[float]:
         """Yields the story's time before each step, for the caller to wait until."""
@@ -57,13 +57,13 @@ class Story:
                 )
         self._send(AMBULANCE, {"type": "20", "unit_id": "M27", "equipment": "AAM2", "status": "O"})
         while True:
-            self._now, _, plot = heapq.heappop(self._due)
+            self._now, _, activity = heapq.heappop(self._due)
             yield self._now
-            if (delay := next(plot, None)) is not None:
-                self._begin(plot, delay)
+            if (delay := next(activity, None)) is not None:
+                self._begin(activity, delay)
 
-    def _begin(self, plot: Plot, delay: float = 0) -> None:
-        heapq.heappush(self._due, (self._now + delay, next(self._order), plot))
+    def _begin(self, activity: Activity, delay: float = 0) -> None:
+        heapq.heappush(self._due, (self._now + delay, next(self._order), activity))
 
     def _post(self, agency: str, path: str, body: Json) -> Json | None:
         with suppress(Failed):
@@ -71,22 +71,20 @@ class Story:
         return None
 
     def _send(self, agency: str, message: Json) -> Json | None:
-        unaddressed = message["type"] == "20" or message.get("incident_id", "").startswith(
-            AMBULANCE
-        )
-        to = None if unaddressed else _OTHER[agency]
-        if agency == AMBULANCE and message.get("incident_id", "").startswith(NEIGHBOUR):
+        origin = message.get("incident_id", "")[:3]
+        to = None if message["type"] == "20" or origin == AMBULANCE else _OTHER[agency]
+        if (agency, origin) == (AMBULANCE, NEIGHBOUR):
             to = NEIGHBOUR
         return self._post(agency, "/v1/messages", {"to": to, "message": message})
 
-    def _take_calls(self, chance: Random) -> Plot:
+    def _take_calls(self, chance: Random) -> Activity:
         for number, request in enumerate(invented_requests(chance), 1):
             if number % 9 == 4:
                 request |= {"incident_code": "TST", "text": "Routine test of the circuit"}
             self._begin(self._follow_call(request, chance.choice((*REMARKS, None, None))))
             yield chance.uniform(2, 6) if number < 5 else chance.uniform(20, 45)
 
-    def _follow_call(self, request: Json, remark: str | None) -> Plot:
+    def _follow_call(self, request: Json, remark: str | None) -> Activity:
         if (sent := self._send(FIRE, request)) is None:
             self._tell("A request was not delivered, so the dispatcher telephones it through")
             yield from self._telephone()
@@ -104,7 +102,7 @@ class Story:
         if remark:
             self._send(FIRE, {"type": "03", "incident_id": incident_id, "text": remark})
 
-    def _ask_by_eido(self, chance: Random) -> Plot:
+    def _ask_by_eido(self, chance: Random) -> Activity:
         for request in invented_requests(chance):
             yield 12
             if sent := self._send(NEIGHBOUR, request):
@@ -112,7 +110,7 @@ class Story:
                 self._tell(f"{own} {request['determinant']} The neighbour asks AMR by EIDO")
             yield 200
 
-    def _telephone(self) -> Plot:
+    def _telephone(self) -> Activity:
         with suppress(Failed):
             for incident in self._county.nodes[FIRE].get("/v1/incidents")["incidents"]:
                 if incident["state"] == "undelivered":
@@ -126,7 +124,7 @@ class Story:
                             break
                         yield 5
 
-    def _work_the_desk(self, chance: Random) -> Plot:
+    def _work_the_desk(self, chance: Random) -> Activity:
         """AMR's own calls. Each is rung in twice, and the second is cancelled."""
         for request in invented_requests(chance):
             yield 30
@@ -144,7 +142,7 @@ class Story:
                     self._post(AMBULANCE, f"/v1/incidents/{second['id']}/cancel", reason)
             yield 180
 
-    def _dispatch(self) -> Plot:
+    def _dispatch(self) -> Activity:
         """The provider serves what its node shows, so a visitor's own request gets a unit too."""
         while True:
             with suppress(Failed):
@@ -155,8 +153,8 @@ class Story:
                         self._begin(self._serve(incident))
             yield 2
 
-    def _serve(self, incident: Json) -> Plot:
-        late, self._dawdle = self._dawdle, False
+    def _serve(self, incident: Json) -> Activity:
+        late, self._assign_late = self._assign_late, False
         yield ASSIGNMENT_SECONDS + 20 if late else self._chance.uniform(3, 10)
         while not self._free[AMBULANCE]:
             yield 2
@@ -172,7 +170,7 @@ class Story:
         transport = ("TR", "AD") if self._chance.random() < 0.8 else ()
         yield from self._run(AMBULANCE, incident["id"], unit, ("RG", "OS", *transport, "AA"))
 
-    def _run(self, agency: str, incident_id: str, unit: str, later: tuple[str, ...]) -> Plot:
+    def _run(self, agency: str, incident_id: str, unit: str, later: tuple[str, ...]) -> Activity:
         own = {"type": "04", "incident_id": incident_id, "unit_id": unit}
         for status in ("DI", *later):
             message: Json = own | {"equipment": _FLEETS[agency][unit], "status": status}
@@ -185,13 +183,13 @@ class Story:
                 yield self._chance.uniform(3, 8) if status == "DI" else self._chance.uniform(25, 45)
         self._free[agency].append(unit)
 
-    def _mishaps(self) -> Plot:
+    def _cause_faults(self) -> Activity:
         while True:
             yield 20
             self._send(AMBULANCE, {"type": "80", "text": "M27 is in the workshop until 18:00"})
             yield 20
             self._tell("Fault: AMR will be late with the next unit")
-            self._dawdle = True
+            self._assign_late = True
             yield 130
             self._tell("Fault: AMR's node crashes, and is back in a moment")
             self._county.crash_node(AMBULANCE)

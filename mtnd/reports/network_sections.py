@@ -8,7 +8,7 @@ from mtnd.reports.network import MALFORMED, TYPE_99, UNKNOWN_TYPE, WINDOW
 from mtnd.reports.outages import Outage
 from mtnd.reports.period import duration, stamp
 from mtnd.reports.summary import Summary
-from mtnd.reports.tables import MAX_LISTED, Section, Table, counted
+from mtnd.reports.tables import MAX_LISTED, Section, Table, counted, numbers
 
 
 def network_sections(summary: Summary) -> Iterator[Section]:
@@ -26,7 +26,7 @@ def _undeliverable(summary: Summary) -> Section:
     for pair, kinds in by_pair.items():
         requests, statuses = sum(kinds.get(k, 0) for k in REQUEST_TYPES), kinds.get("04", 0)
         total = sum(kinds.values())
-        rows.append([*pair, *(f"{n:,}" for n in (requests, statuses, total - requests - statuses))])
+        rows.append([*pair, *numbers(requests, statuses, total - requests - statuses)])
     prose = f"{counted(counts.total(), 'message')} met a circuit or a CAD system that was down."
     headings = ("Logged by", "Other agency", "Requests", "Unit statuses", "Others")
     return Section("undeliverable", "Undeliverable messages", [prose], [Table(headings, rows)])
@@ -58,7 +58,7 @@ def _protocol_errors(summary: Summary) -> Section:
 
 
 def _outages(summary: Summary) -> Section:
-    outages, book = summary.outages, summary.network.outages
+    outages, noted = summary.outages, summary.network.outages
     by_circuit = defaultdict(list)
     for outage in outages:
         by_circuit[_circuit(outage)].append(outage)
@@ -76,9 +76,9 @@ def _outages(summary: Summary) -> Section:
         f"mtnd's notes show {counted(len(outages), 'outage')}. An outage with no note is not seen, "
         "and other programs' notes have no fixed wording."
     ]
-    if book.suspected:
+    if noted.suspected:
         prose.append(
-            f"Other programs wrote {counted(book.suspected, 'note')} with words that suggest a "
+            f"Other programs wrote {counted(noted.suspected, 'note')} with words that suggest a "
             "closed circuit or a shutdown. Such a note does not show how long an outage lasted, "
             "only that it was over by the next traffic."
         )
@@ -89,7 +89,7 @@ def _outages(summary: Summary) -> Section:
             "none" if note.resumed is None else duration(note.resumed - note.time),
             note.text,
         ]
-        for note in book.suspicions[:MAX_LISTED]
+        for note in noted.suspicions[:MAX_LISTED]
     ]
     tables = [
         Table(("Circuit", "Outages", "Time down", "Longest", "Not ended"), totals),
@@ -98,7 +98,7 @@ def _outages(summary: Summary) -> Section:
             ("Time", "Logged by", "Next traffic after", "Note"),
             suspected,
             "Other programs' notes",
-            book.suspected,
+            noted.suspected,
         ),
     ]
     return Section("outages", "Circuit outages", prose, tables)
@@ -119,8 +119,9 @@ def _polls(summary: Summary) -> Section:
     rows = [
         [
             load.server,
-            *(f"{n:,}" for n in (load.clients.total(), load.busiest_minute, load.minutes_over)),
-            f"{len(load.spells):,}",
+            *numbers(
+                load.clients.total(), load.busiest_minute, load.minutes_over, len(load.spells)
+            ),
             ", ".join(f"{client} {count:,}" for client, count in load.clients.most_common(3)),
         ]
         for load in loads

@@ -29,7 +29,7 @@ SUGGESTS_OUTAGE = re.compile(
 
 
 # The log's author, the kind of circuit, its client and its server.
-_Line = tuple[str, str, str, str]
+_CircuitKey = tuple[str, str, str, str]
 
 
 @define
@@ -62,7 +62,7 @@ class Outages:
 
     def __init__(self) -> None:
         self._outages: list[tuple[str, Outage]] = []
-        self._lines: dict[_Line, Outage | None] = {}  # None while it is up
+        self._circuits: dict[_CircuitKey, Outage | None] = {}  # None while it is up
         # What would be ended by traffic in an author's log with a peer; None is any peer.
         self.awaited: dict[tuple[str, str | None], list[Outage | Suspicion]] = {}
         self.suspicions: list[Suspicion] = []
@@ -74,22 +74,22 @@ class Outages:
             kind = circuit["kind"] if circuit["kind"] in ("MTN", "EIDO") else "eavesdrop"
             peer = circuit["peer"]
             client, server = (author, peer) if circuit["way"] == "to" else (peer, author)
-            line = (author, kind, client, server)
+            key = (author, kind, client, server)
             if circuit["why"] is None:
-                self._up(line, time)
+                self._up(key, time)
             else:
-                self._down(line, time, circuit["why"])
+                self._down(key, time, circuit["why"])
         elif started := STARTED.match(text):
-            up = [line for line, down in self._lines.items() if line[0] == author and not down]
-            for line in up if started["unclean"] else ():
-                self._down(line, last_written(), f"{author} stopped uncleanly", exact=False)
+            up = [key for key, down in self._circuits.items() if key[0] == author and not down]
+            for key in up if started["unclean"] else ():
+                self._down(key, last_written(), f"{author} stopped uncleanly", exact=False)
         elif SUGGESTS_OUTAGE.search(text) and not OTHERS_OF_MTND.match(text):
             self._suspect(time, source, text)
 
     def traffic(self, time: int, author: str, peer: str, serves: bool | None) -> None:
         """A packet passed, so its circuit is up, even if the note that says so is lost."""
         for key in ((author, peer), (author, None)):
-            still = []
+            still: list[Outage | Suspicion] = []
             for waiting in self.awaited.pop(key, ()):
                 if isinstance(waiting, Suspicion):
                     waiting.resumed = time
@@ -102,7 +102,7 @@ class Outages:
                 else:
                     still.append(waiting)
             if still:
-                self.awaited[key] = list(still)
+                self.awaited[key] = still
 
     def measured(self) -> list[Outage]:
         """In order of time. One that both ends noted is given once, as the earlier noted it."""
@@ -121,17 +121,17 @@ class Outages:
                 latest[circuit] = author, outage
         return sorted(merged, key=attrgetter("start"))
 
-    def _up(self, line: _Line, time: int) -> None:
-        if outage := self._lines.get(line):
+    def _up(self, key: _CircuitKey, time: int) -> None:
+        if outage := self._circuits.get(key):
             outage.end = time
-        self._lines[line] = None
+        self._circuits[key] = None
 
-    def _down(self, line: _Line, time: int, why: str, exact: bool = True) -> None:
-        if self._lines.get(line):
+    def _down(self, key: _CircuitKey, time: int, why: str, exact: bool = True) -> None:
+        if self._circuits.get(key):
             return
-        author, kind, client, server = line
+        author, kind, client, server = key
         outage = Outage(kind, client, server, time, why[: self.MAX_TEXT], exact=exact)
-        self._lines[line] = outage
+        self._circuits[key] = outage
         self._outages.append((author, outage))
         if kind == "MTN":
             peer = client if server == author else server

@@ -76,7 +76,7 @@ def _fill(config: Config, destination: Path) -> Backup:
     taken = time.time()
     marks = _copy_store(config, unfinished, destination)
     if config.log_folder.is_dir():
-        with packing.holding_still(config.log_folder, to_change=False):
+        with packing.folder_lock(config.log_folder, to_change=False):
             _copy_logs(config.log_folder, destination / LOG_FOLDER, taken)
     last_seq = _reconcile(config, unfinished, destination / LOG_FOLDER, marks, taken)
     links = []

@@ -141,7 +141,7 @@ class DayLog:
         if os.fstat(descriptor).st_nlink:
             self._let_go()
         else:
-            # What was written since the mark may have gone into the void.
+            # What was written since the mark may have gone to the removed file.
             self.doubt()
             self.write([])
 

@@ -95,7 +95,7 @@ def finish_interrupted(folder: Path) -> None:
 
 
 @contextmanager
-def holding_still(folder: Path, *, to_change: bool) -> Iterator[None]:
+def folder_lock(folder: Path, *, to_change: bool) -> Iterator[None]:
     """Keeps packing and removal apart from a backup, which waits its turn.
 
     With `to_change` it raises BlockingIOError instead of waiting.

@@ -164,7 +164,7 @@ class PackingTests(RetentionTest):
         self.assertEqual(self.amr.alerts("storage"), [])
 
     def test_it_waits_for_a_backup(self):
-        with packing.holding_still(self.logs, to_change=False):
+        with packing.folder_lock(self.logs, to_change=False):
             self.pass_time(DAY)
         self.assertEqual((self.server_logs(), self.amr.alerts("storage")), (["ms0115.log"], []))
 

@@ -88,8 +88,8 @@ class PackingTests(FolderTest):
             self.assertEqual(self.unpacked(), {"ms0124.log.Z": b"first\x04second\x04third\x04"})
 
     def test_a_backup_keeps_changes_out(self):
-        with packing.holding_still(self.folder, to_change=False):
-            change = packing.holding_still(self.folder, to_change=True)
+        with packing.folder_lock(self.folder, to_change=False):
+            change = packing.folder_lock(self.folder, to_change=True)
             self.assertRaises(BlockingIOError, change.__enter__)
 
     def crash_in(self, owner, name, spared):

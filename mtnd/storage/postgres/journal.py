@@ -33,7 +33,7 @@ _TEXT_AS_BYTES = (EVENT_COLUMNS.index("peer"), EVENT_COLUMNS.index("idempotency_
 _EVENTS_AFTER = "SELECT * FROM events WHERE seq > %s ORDER BY seq LIMIT %s"
 _AMONG = "ANY (ARRAY(SELECT index_key(unnest(%s::bytea[]))))"
 
-# A tsvector holds a megabyte. An incident with a book's worth of words is found by its first ones.
+# A tsvector holds a megabyte. An incident with more words than that is found by its first ones.
 _MOST_NEW_TERMS = 2500
 _INDEX = """
 WITH moved AS (UPDATE indexed SET through = %s)

@@ -21,7 +21,7 @@ SUSPECT_FILE = "journal.suspect"
 # Names the folder in which a restore keeps the journal that it replaced.
 REPLACED_PREFIX = "replaced-"
 
-_WAY_BACK = (
+_RECOVERY_ADVICE = (
     "Nothing was changed. Put back a copy made by `mtnd backup` with `mtnd backup --restore "
     "COPY`, or move the whole state folder aside to start empty; the day logs still hold the "
     "traffic."
@@ -34,7 +34,7 @@ def check_owner(folder: Path, agency: str) -> None:
     if not owner_file.exists():
         return
     if not path.exists() or not path.stat().st_size:
-        raise StorageError(f"{path} is missing or empty. {_WAY_BACK}")
+        raise StorageError(f"{path} is missing or empty. {_RECOVERY_ADVICE}")
     owner = owner_file.read_text(errors="replace").strip()
     if owner != agency:
         raise StorageError(
@@ -105,7 +105,7 @@ def set_aside(state: Path, *others: str) -> Path | None:
 
 
 def damaged(path: Path, cause: object) -> Damaged:
-    return Damaged(f"{path} is damaged: {cause}. {_WAY_BACK}")
+    return Damaged(f"{path} is damaged: {cause}. {_RECOVERY_ADVICE}")
 
 
 @contextmanager

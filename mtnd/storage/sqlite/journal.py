@@ -37,7 +37,7 @@ from mtnd.threads import Worker
 
 _T = TypeVar("_T")
 
-_PAGE = 4096
+_PAGE_BYTES = 4096
 # An old SQLite takes 999 values in a statement.
 _MOST_VALUES, _ROWS_AT_ONCE = 900, 64
 _SETTINGS = """
@@ -172,7 +172,7 @@ class SqliteJournal:
             suspect_file = self._folder / files.SUSPECT_FILE
             self.checked = size <= self.CHECKED_AT_START or suspect_file.exists()
             # One page is all that a first start leaves if it is cut short.
-            if self.checked and size > _PAGE:
+            if self.checked and size > _PAGE_BYTES:
                 files.check_pages(self.path)
                 suspect_file.unlink(missing_ok=True)
             if not size:
@@ -290,7 +290,7 @@ class SqliteJournal:
         """Many rows to a statement, since this thread waits for Python's lock after each."""
         for start in range(0, len(rows), _ROWS_AT_ONCE):
             some = rows[start : start + _ROWS_AT_ONCE]
-            values = ", ".join([f"({_blanks(some[0])})"] * len(some))
+            values = ", ".join([f"({_placeholders(some[0])})"] * len(some))
             self._db.execute(
                 f"{statement} VALUES {values} {ending}", list(chain.from_iterable(some))
             )
@@ -318,8 +318,8 @@ class SqliteJournal:
     def _rows_among(self, query: str, values: list[str]) -> Iterator[Any]:
         for start in range(0, len(values), _MOST_VALUES):
             some = values[start : start + _MOST_VALUES]
-            yield from self._rows(f"{query} IN ({_blanks(some)})", *some)
+            yield from self._rows(f"{query} IN ({_placeholders(some)})", *some)
 
 
-def _blanks(values: Sequence[object]) -> str:
+def _placeholders(values: Sequence[object]) -> str:
     return ", ".join("?" * len(values))

@@ -60,7 +60,7 @@ const KEYS = {
   a: ["Offer the best unit; Enter assigns it", onIncident(offerBest)],
   t: ["Type a note", onIncident(openNote)],
   u: ["Update", onIncident((incident) => mayUpdate(incident) && openUpdate(incident))],
-  p: ["The page to print", () => state.page && go(incidentLink(state.page.id, "print"))()],
+  p: ["The page to print", () => state.page && goTo(incidentLink(state.page.id, "print"))],
   b: ["Board", go("#")],
   m: ["Map", go("#map")],
   s: ["Search", go("#search")],
@@ -90,7 +90,7 @@ export function setUpKeyboard() {
 
 function nextWaiting() {
   const ids = [...new Set([...waitingForUs(), ...unseenUpdates()].map(({ id }) => id))];
-  if (ids.length) go(incidentLink(ids[(ids.indexOf(state.page?.id ?? "") + 1) % ids.length]))();
+  if (ids.length) goTo(incidentLink(ids[(ids.indexOf(state.page?.id ?? "") + 1) % ids.length]));
 }
 
 function step(by) {
@@ -155,7 +155,7 @@ function understand(text) {
 }
 
 const NONE_ON_SHOW = "Open an incident first.";
-const open = (incident) => go(incidentLink(incident.id))();
+const open = (incident) => goTo(incidentLink(incident.id));
 
 /**
  * @param {Incident | string} incident or why there is none

@@ -135,7 +135,7 @@ function markTelephoned(incident) {
 }
 
 /** What ending a call leaves undone, by the node's word. */
-async function looseEnds(id) {
+async function leftUndone(id) {
   /** @type {Incident} */
   const incident = await get(incidentPath(id));
   const working = incident.units
@@ -148,7 +148,7 @@ async function looseEnds(id) {
 function close(incident) {
   const what = `Close here: ${place(incident)}`;
   once(`close ${incident.id}`, what, async () => {
-    if (!(await confirmed(`${what}?`, await looseEnds(incident.id), "Close it"))) return false;
+    if (!(await confirmed(`${what}?`, await leftUndone(incident.id), "Close it"))) return false;
     return actOn(incident.id, "close", undefined, `Closed: ${place(incident)}`);
   });
 }
@@ -161,8 +161,8 @@ function openCancel(incident) {
     verb: "Cancel the call",
     fields: grid(textArea("Reason", "reason", { required: true, rows: 2 })),
     async submit(values) {
-      const [where, ends] = [place(incident), await looseEnds(incident.id)];
-      if (!(await confirmed(`Cancel the call: ${where}?`, ends, "Cancel it"))) return false;
+      const [where, reasons] = [place(incident), await leftUndone(incident.id)];
+      if (!(await confirmed(`Cancel the call: ${where}?`, reasons, "Cancel it"))) return false;
       return actOn(incident.id, "cancel", values, `Cancelled: ${where}`);
     },
   });

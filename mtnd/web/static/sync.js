@@ -102,7 +102,7 @@ async function connect() {
       refresh(...Object.keys(READERS));
     },
     onEvents(events) {
-      events.forEach(notice);
+      events.forEach(markStale);
       // A hidden tab's timers are slowed, so the node's heartbeat prompts the sign of life.
       if (events.length === 0) stale.parts.add("status");
       readStale();
@@ -112,7 +112,7 @@ async function connect() {
 
 const incidentOf = (event) => event.message?.incident_id ?? event.incident_id;
 
-function notice(event) {
+function markStale(event) {
   keepNotice(event);
   const id = incidentOf(event);
   if (id) stale.incidents.add(id);
@@ -141,7 +141,7 @@ async function readStale() {
       }
       announce();
     } catch {
-      // A stream that is open counts as watched, so it must not outlive a board that is blind.
+      // A stream that is open counts as watched, so it must not outlive a board that cannot read.
       current.abort();
     }
     await new Promise((resolve) => setTimeout(resolve, SETTLE_MS));

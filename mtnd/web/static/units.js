@@ -171,7 +171,7 @@ async function judgeAndSend(incidentId, message, key, accepted = []) {
     what,
   );
   // The status is sent, whether or not this can be read.
-  if (message.status === "DI") warnOfCrossing(incident, id).catch(() => {});
+  if (message.status === "DI") warnOfDoubleAssignment(incident, id).catch(() => {});
   return true;
 }
 
@@ -179,12 +179,12 @@ async function judgeAndSend(incidentId, message, key, accepted = []) {
  * Two desks that press in the same instant both pass the judgment, so the later one is told.
  * @param {Incident} judged
  */
-async function warnOfCrossing(judged, id) {
+async function warnOfDoubleAssignment(judged, id) {
   /** @type {Incident} */
   const { units } = await get(incidentPath(judged.id));
   const joined = units.filter((unit) => ours(unit.agency) && !ourUnit(judged.units, unit.unit_id));
-  const crossed = joined.length > 1 && ourUnit(joined, id);
-  if (crossed && joined.some((unit) => unit.fills === undefined)) {
+  const doubled = joined.length > 1 && ourUnit(joined, id);
+  if (doubled && joined.some((unit) => unit.fills === undefined)) {
     const names = joined.map((unit) => unit.unit_id).join(" and ");
     const advice = "That is more than was asked for. Call one off, unless it is wanted.";
     receipt(`${names} were assigned at the same moment: ${place(judged)}`, [advice], "failed");
