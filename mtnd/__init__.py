@@ -3,4 +3,4 @@
 The public Python surface is what `mtnd.mtn` and `mtnd.mpds` export. The rest is internal.
 """
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
