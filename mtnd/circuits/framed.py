@@ -165,11 +165,13 @@ class FramedProtocol(Protocol):
 
     def _take_turn(self) -> None:
         while self._backlog and self._allowance:
-            self._allowance -= 1
+            self._allowance = left = self._allowance - 1
             try:
                 self.frame_received(self._backlog.popleft())
             except Exception:
                 _log.failure("A frame could not be handled")
+            # An answer given at once earns nothing back, or a flood of those would never pause.
+            self._allowance = min(self._allowance, left)
         self._pause(bool(self._backlog))
         if self._backlog:
             self._waiting = self._behind = True

@@ -62,6 +62,12 @@ class ReadingTests(CircuitTest):
             seen.append((len(self.owner.frames), self.socket.producerState))
         self.assertEqual(seen, [(32, "paused"), (64, "paused"), (96, "paused"), (100, "producing")])
 
+    def test_so_is_a_flood_that_is_answered_at_once(self):
+        self.owner.frame_received = lambda circuit, frame: circuit.send(stream([frame]))
+        self.circuit.dataReceived(stream(FLOOD))
+        self.assertEqual(self.socket.value(), stream(FLOOD[:32]))
+        self.assertEqual(self.socket.producerState, "paused")
+
     def test_a_peer_that_waits_for_each_answer_is_never_paused(self):
         for frame in FLOOD:
             self.circuit.dataReceived(stream([frame]))
