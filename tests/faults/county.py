@@ -39,7 +39,12 @@ class FaultTest(AcceptanceTest):
         """Until every caller, and the CAD, has had this many more go through."""
         tallies = [self.cad.sent, *(caller.acknowledged for caller in self.callers)]
         goals = [(tally, len(tally) + requests) for tally in tallies]
-        wait_until(lambda: all(len(tally) >= goal for tally, goal in goals), "traffic to flow")
+        try:
+            wait_until(lambda: all(len(tally) >= goal for tally, goal in goals), "traffic to flow")
+        except AssertionError:
+            actors = [(a.fault or a.outage, a.is_alive()) for a in (self.cad, *self.callers)]
+            short = [goal - len(tally) for tally, goal in goals]
+            self.fail(f"no traffic: {short} short, {actors}\n{self.amr.diagnostics[-3000:]}")
 
     def report(self, what):
         if SOAK:

@@ -23,14 +23,14 @@ class Actor(threading.Thread):
     def __init__(self):
         super().__init__(daemon=True)
         self.stopping = threading.Event()
-        self.fault = None
+        self.fault = self.outage = None
 
     def run(self):
         while not self.stopping.is_set():
             try:
                 self.act()
-            except OUTAGE:
-                pass
+            except OUTAGE as outage:
+                self.outage = outage
             except Exception as fault:
                 self.fault = fault
                 return
