@@ -60,21 +60,23 @@ class Caller(Actor):
         with closing(Line(socket.create_connection(address, PATIENCE, (self._source, 0)))) as line:
             line.socket.settimeout(self.REDIAL_SECONDS)
             # The first after an outage is always a repeat: it is the one in doubt.
-            repeat = self._latest is not None
-            while not self.stopping.is_set() and self._ask(line, repeat):
+            repeat, waiting = self._latest is not None, {}
+            while not self.stopping.is_set() and self._ask(line, repeat, waiting):
                 repeat = self._chance.random() < 0.1
 
-    def _ask(self, line, repeat):
+    def _ask(self, line, repeat, waiting):
         """False once the circuit has ended."""
         self._latest = self._latest if repeat else next(self._ids)
         packet = request_packet(self._latest, text=f"Try {next(self._tries)}")
+        waiting.setdefault(f"MI02{self._latest}", packet)
         started = time.monotonic()
-        # A duplicate gets no answer, so the 91 is what ends the wait.
+        # A duplicate gets no answer, so a 91 ends the wait. It may be for a circuit that this one
+        # replaced, and then each 02 is read one request later.
         line.send(packet + "MI90¶")
         try:
             while (reply := line.receive()) not in (None, "MI91"):
-                assert reply == f"MI02{self._latest}", f"{reply} answers nothing that is waiting"
-                self.acknowledged.append(packet)
+                assert reply in waiting, f"{reply} answers nothing that is waiting"
+                self.acknowledged.append(waiting.pop(reply))
         finally:
             self.slowest = max(self.slowest, time.monotonic() - started)
         return reply is not None
