@@ -22,7 +22,7 @@ class Audit:
         for actor in (*self._callers, self._cad, self._provider, self._follower):
             if actor.fault:
                 raise actor.fault
-        acknowledged = [packet for caller in self._callers for packet in list(caller.acknowledged)]
+        acknowledged = [each for caller in self._callers for each in list(caller.acknowledged)]
         self._read_journal()
         self._check_acknowledged(acknowledged)
         self._check_ids()
@@ -50,14 +50,21 @@ class Audit:
         self._log = whole
         return self._logged
 
-    def _check_acknowledged(self, packets):
+    def _check_acknowledged(self, requests):
+        def is_logged(copies):
+            return any(self._read_log()["R", copy] for copy in copies)
+
         latest = [caller.acknowledged[-1] for caller in self._callers if caller.acknowledged]
-        wait_until(lambda: all(self._read_log()["R", p] for p in latest), "the day log")
-        for packet in packets:
+        wait_until(lambda: all(map(is_logged, latest)), f"the day log to have {latest}")
+        ids = [copies[0][4:17] for copies in requests]
+        for incident_id, copies in zip(ids, requests, strict=True):
             for name, kept in (("journal", self._journalled), ("day log", self._logged)):
-                for record in (("R", packet), ("S", f"MI02{packet[4:17]}¶")):
-                    assert kept[record] == 1, f"the {name} has {record} {kept[record]} times"
-        ids = [packet[4:17] for packet in packets]
+                for flag, packets in (("R", copies), ("S", [f"MI02{incident_id}¶"])):
+                    times = max(kept[flag, packet] for packet in packets)
+                    assert times == 1, (
+                        f"the {name} has {flag} {packets} {times} times, among "
+                        f"{[record for record in kept if record[1][4:17] == incident_id]}"
+                    )
         assert len(set(ids)) == len(ids), "a request was acknowledged twice"
 
     def _check_ids(self):

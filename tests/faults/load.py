@@ -42,7 +42,10 @@ class Actor(threading.Thread):
 
 
 class Caller(Actor):
-    """Sends requests one at a time, and some of them again, as a nervous requestor would."""
+    """Sends requests one at a time, and some of them again, as a nervous requestor would.
+
+    `acknowledged` has, for each 02, the copies of the request that it may answer.
+    """
 
     REDIAL_SECONDS = 2
 
@@ -54,13 +57,16 @@ class Caller(Actor):
         self._ids = (f"{agency}{number}" for number in count(4_000_000_000))
         self._tries = count()
         self._latest = None
+        self._abandoned = {}
 
     def act(self):
+        # What was sent on a circuit that this caller gave up on may be answered on the next.
+        waiting, self._abandoned = self._abandoned, {}
         address = ("127.0.0.1", self._node.port)
         with closing(Line(socket.create_connection(address, PATIENCE, (self._source, 0)))) as line:
             line.socket.settimeout(self.REDIAL_SECONDS)
             # The first after an outage is always a repeat: it is the one in doubt.
-            repeat, waiting = self._latest is not None, {}
+            repeat = self._latest is not None
             while not self.stopping.is_set() and self._ask(line, repeat, waiting):
                 repeat = self._chance.random() < 0.1
 
@@ -68,7 +74,7 @@ class Caller(Actor):
         """False once the circuit has ended."""
         self._latest = self._latest if repeat else next(self._ids)
         packet = request_packet(self._latest, text=f"Try {next(self._tries)}")
-        waiting.setdefault(f"MI02{self._latest}", packet)
+        waiting.setdefault(f"MI02{self._latest}", []).append(packet)
         started = time.monotonic()
         # A duplicate gets no answer, so a 91 ends the wait. It may be for a circuit that this one
         # replaced, and then each 02 is read one request later.
@@ -77,6 +83,9 @@ class Caller(Actor):
             while (reply := line.receive()) not in (None, "MI91"):
                 assert reply in waiting, f"{reply} answers nothing that is waiting"
                 self.acknowledged.append(waiting.pop(reply))
+        except TimeoutError:
+            self._abandoned = waiting
+            raise
         finally:
             self.slowest = max(self.slowest, time.monotonic() - started)
         return reply is not None

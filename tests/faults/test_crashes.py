@@ -35,7 +35,7 @@ class AuditTests(FaultTest):
 
     def test_an_acknowledgment_that_the_node_has_no_record_of(self):
         known = self.callers[0].acknowledged
-        known.insert(0, known[0].replace("Try", "Lost"))
+        known.insert(0, [known[0][0].replace("Try", "Lost")])
         self.assertCaught("0 times")
         known[0] = known[1]
         self.assertCaught("acknowledged twice")

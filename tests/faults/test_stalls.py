@@ -15,7 +15,7 @@ from tests.certificates import Authority
 from tests.faults.county import SEED, SOAK
 from tests.faults.load import Actor
 from tests.faults.network import PrivateNetwork
-from tests.samples import request, request_packet
+from tests.samples import request, request_packet, shown
 from tests.tools import require, unavailable
 
 REPLY = 2
@@ -122,6 +122,20 @@ class ProviderTests(StallTest):
         self.assertEqual(new.receive(), "MI91")
         remarks = amr.get(f"/v1/incidents/{FIRST}")["remarks"]
         self.assertEqual([int(remark["text"]) for remark in remarks], list(range(401)))
+
+    def test_a_request_repeated_on_a_new_circuit_is_kept_twice_and_acknowledged_once(self):
+        amr = self.amr(timers={}).start()
+        copies = [request_packet(FIRST, text=text) for text in ("First", "Again")]
+        with stopped(amr):
+            old = self.call(amr.port)
+            old.send(copies[0])
+            old.close()
+            new = self.call(amr.port)
+            new.send(copies[1] + "MI90¶")
+        self.assertEqual([new.receive(), new.receive()], [f"MI02{FIRST}", "MI91"])
+        events = amr.get("/v1/events")["events"]
+        stored = [shown(e["packet"].encode()) for e in events if e.get("flag") == "R"]
+        self.assertEqual(stored[:2], copies)
 
 
 class BlackHoleTests(StallTest):
