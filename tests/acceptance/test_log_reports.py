@@ -36,11 +36,12 @@ class LogReportTests(AcceptanceTest):
             (served["id"], served["provider"], served["missing"]), (incident, "AMR", [])
         )
         self.assertEqual(unsent["state"], "undelivered")
-        for logs in (folders, folders[:1]):
+        # A redial can reach the dying process's port, and so lose the circuit a second time.
+        losses = sum("is down" in record for record in cfd.log_records("c"))
+        for logs, count in ((folders, losses), (folders[:1], 1)):
             report = json.loads(run_mtnd("log", "report", "--json", *logs).out)
-            [outage] = report["outages"]
-            self.assertEqual((outage["client"], outage["server"]), ("CFD", "AMR"))
-            self.assertIn("end", outage)
+            outages = [(o["client"], o["server"], "end" in o) for o in report["outages"]]
+            self.assertEqual(outages, [("CFD", "AMR", True)] * count)
             self.assertEqual((report["suspected_outages"], report["damaged"]), ([], 0))
 
     def test_standard_input(self):

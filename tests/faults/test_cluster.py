@@ -12,6 +12,8 @@ from collections import Counter
 from http.client import HTTPConnection
 from itertools import count
 
+import psycopg
+
 from tests.acceptance.harness import wait_until
 from tests.cluster.rig import ClusterTest, Server, is_ready
 from tests.faults.cluster_checker import complaints
@@ -243,18 +245,26 @@ class ClusterFaultTests(ClusterTest):
     def test_without_the_fence_the_checker_finds_acknowledged_requests_lost(self):
         self.start_cluster([sys.executable, "-c", WITHOUT_THE_FENCE])
         node = self.active()
-        for relay in node.relays:
-            relay.open.clear()
+        # The cut must catch a commit, not a renewal, or the node has nothing to take back.
+        with psycopg.connect(self.server.url()) as db:
+            db.execute("LOCK mtnd.events IN EXCLUSIVE MODE")
+            blocked = "SELECT 1 FROM pg_locks WHERE NOT granted"
+            wait_until(lambda: db.execute(blocked).fetchone(), "a commit")
+            for relay in node.relays:
+                relay.open.clear()
         self.wait_for_traffic(other := self.nodes[self.nodes[0] is node])
-        # Or a caller's repeat might store it again.
         for actor in self.actors:
             actor.stop()
-        self.actors = []
-        _, incident_id = self.acknowledgments(other)[-1]
+        # One that the old node never heard, or it might store its own copy when it resumes.
+        incident_id = "CFD4100000000"
+        line = self.call(other.port, AGENCIES["CFD"])
+        line.send(packet := request_packet(incident_id))
+        self.assertEqual(line.receive(), f"MI02{incident_id}")
+        requests, acknowledgments = {incident_id: wire(packet)}, [(other.name, incident_id)]
+        evidence = self.server.url(), requests, acknowledgments, [], []
+        self.assertEqual(list(complaints(*evidence)), [])
         for relay in node.relays:
             relay.open.set()
         query = "SELECT 1 FROM mtnd.incidents WHERE id = %s"
         wait_until(lambda: not self.rows(query, incident_id.encode()), "the old node's retraction")
-        requests = dict(each for agency in self.agencies for each in agency.requests)
-        found = complaints(self.server.url(), requests, self.acknowledgments(), [], [])
-        self.assertIn(f"lost: {incident_id}", " ".join(found))
+        self.assertIn(f"lost: {incident_id}", " ".join(complaints(*evidence)))
