@@ -187,9 +187,9 @@ class ClusterTest(EisecTest):
         node.relays = relays
         return node
 
-    def acknowledged(self, node, incident_id):
+    def acknowledged(self, node, incident_id, source="127.0.0.1"):
         """Give the circuit on which it was."""
-        line = self.call(node.port)
+        line = self.call(node.port, source)
         line.send(request_packet(incident_id))
         self.assertEqual(line.receive(), f"MI02{incident_id}")
         return line

@@ -257,11 +257,9 @@ class ClusterFaultTests(ClusterTest):
             actor.stop()
         # One that the old node never heard, or it might store its own copy when it resumes.
         incident_id = "CFD4100000000"
-        line = self.call(other.port, AGENCIES["CFD"])
-        line.send(packet := request_packet(incident_id))
-        self.assertEqual(line.receive(), f"MI02{incident_id}")
-        requests, acknowledgments = {incident_id: wire(packet)}, [(other.name, incident_id)]
-        evidence = self.server.url(), requests, acknowledgments, [], []
+        self.acknowledged(other, incident_id, AGENCIES["CFD"])
+        requests = {incident_id: wire(request_packet(incident_id))}
+        evidence = self.server.url(), requests, [(other.name, incident_id)], [], []
         self.assertEqual(list(complaints(*evidence)), [])
         for relay in node.relays:
             relay.open.set()

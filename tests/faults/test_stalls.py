@@ -133,8 +133,7 @@ class ProviderTests(StallTest):
             new = self.call(amr.port)
             new.send(copies[1] + "MI90¶")
         self.assertEqual([new.receive(), new.receive()], [f"MI02{FIRST}", "MI91"])
-        events = amr.get("/v1/events")["events"]
-        stored = [shown(e["packet"].encode()) for e in events if e.get("flag") == "R"]
+        stored = [shown(e["packet"].encode()) for e in amr.events() if e.get("flag") == "R"]
         self.assertEqual(stored[:2], copies)
 
 
